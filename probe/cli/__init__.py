@@ -1,0 +1,1 @@
+"""Thin commands: each module has `configure(parser)` and `execute(arguments) -> int`."""

@@ -1,0 +1,94 @@
+"""The `wmber-probe` command. Only the chosen subcommand is imported."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from probe import __version__
+from probe.errors import MissingExtraError, ProbeError, UsageError
+from probe.text import printable
+
+_COMMANDS = {
+    "analyze": "score a recording",
+    "run": "score a live input and publish reports",
+    "check": "test a receiver's configuration, devices, broker and model",
+    "demo": "make a stream, damage it and score it",
+    "impair": "apply seeded loss to a transport stream",
+    "fetch-model": "install the face model",
+    "calibrate": "build a MOS table from opinion scores",
+    "evaluate": "judge metrics against opinion scores or gaze",
+    "compare": "score a stream against its original",
+    "watch": "show the fleet in a live table",
+    "collect": "export the fleet's reports to Prometheus or a time-series database",
+}
+_EXTRA_OF_PACKAGE = {
+    "dpkt": "pcap",
+    "jinja2": "report",
+    "matplotlib": "lab",
+    "prometheus_client": "fleet",
+    "rich": "fleet",
+    "scipy": "lab",
+    "skimage": "lab",
+}
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see '{self.prog} --help'")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    # NumPy's BLAS would start a spinning thread per core, for matrices of a few hundred cells.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    logging.getLogger("probe").setLevel(logging.INFO)
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except ProbeError as error:
+        return _fail(str(error), error.exit_status)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Keep the interpreter's last flush quiet.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}; check the path and its permissions", 1)
+    except Exception as error:
+        if os.environ.get("PROBE_TRACEBACK"):
+            raise
+        return _fail(f"internal error: {error!r}; set PROBE_TRACEBACK=1 and report the output", 1)
+    return status
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = _Parser(prog="wmber-probe", description="Measure the video damage that viewers see.")
+    parser.add_argument("--version", action="version", version=f"wmber-probe {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    try:
+        for name, job in _COMMANDS.items():
+            command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+            if argv[:1] == [name]:
+                module = importlib.import_module(f"probe.cli.{name.replace('-', '_')}")
+                module.configure(command)
+                command.set_defaults(execute=module.execute)
+        arguments = parser.parse_args(argv)
+        return int(arguments.execute(arguments))
+    except ModuleNotFoundError as error:
+        extra = _EXTRA_OF_PACKAGE.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        raise MissingExtraError(f"'{argv[0]}'", extra) from error
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"wmber-probe: {printable(message)}", file=sys.stderr)
+    return status

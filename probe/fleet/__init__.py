@@ -1,0 +1,1 @@
+"""The operator's side. The daemon never imports this."""

@@ -1,0 +1,1 @@
+"""Impairment, calibration, evaluation and reference metrics. The daemon never imports this."""

@@ -1,0 +1,1 @@
+"""From damage and saliency to WMBER, MOS and alarms."""

@@ -1,0 +1,40 @@
+"""Scores of frames and of periods."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class FrameScore:
+    """One frame that should have been shown."""
+
+    pts: int
+    duration_s: float
+    type: str | None
+    """I, P or B; None for a lost frame."""
+    lost: bool = False
+    damaged_share: float = 0.0
+    wmber: float = 1.0
+    """Boujut 2012, eq. 9. A lost or frozen frame has 0."""
+    wmber_normalised: float = 1.0
+    """The same with the gradient in the denominator too, so that full damage gives 0."""
+    salient_share: float = 0.0
+    """The share of saliency that lies on damaged macroblocks, without the gradient."""
+    losses: int = 0
+    """How many lost or broken pictures this frame can depend on, itself included."""
+    estimated: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Scores:
+    """A period of one service. The scores are None when it had no frame."""
+
+    frames: int = 0
+    damaged_frames: int = 0
+    lost_frames: int = 0
+    damaged_share: float | None = None
+    wmber: float | None = None
+    wmber_normalised: float | None = None
+    mos: float | None = None
+    mos_uncertainty: float | None = None
+    method: str | None = None
+    """`measured`, or `estimated` if any frame was."""

@@ -1,0 +1,1 @@
+"""The box around the probe: tuner, serial ports and service manager."""

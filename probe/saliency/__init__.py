@@ -1,0 +1,1 @@
+"""Where viewers look, as a weight per macroblock."""

@@ -1,0 +1,1 @@
+"""Where bytes come from: files, captures, the network and Linux DVB."""

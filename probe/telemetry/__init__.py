@@ -1,0 +1,1 @@
+"""Reports, their spool and their delivery."""

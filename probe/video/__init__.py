@@ -1,0 +1,1 @@
+"""Coded pictures in, damage maps out. No I/O, no clock."""

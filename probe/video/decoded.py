@@ -1,0 +1,46 @@
+"""A decoded picture, as saliency and the gradient term read it."""
+
+from dataclasses import dataclass
+
+import av
+import numpy as np
+
+from probe.arrays import ByteArray
+
+MACROBLOCK = 16
+
+
+def grid_shape(width: int, height: int) -> tuple[int, int]:
+    """Rows and columns of macroblocks that cover a picture."""
+    return -(-height // MACROBLOCK), -(-width // MACROBLOCK)
+
+
+def plane_array(frame: av.VideoFrame, index: int) -> ByteArray:
+    """One plane of a planar frame at 8 bits: a view, or a copy if the frame is deeper."""
+    plane = frame.planes[index]
+    bits = frame.format.components[index].bits
+    samples = np.frombuffer(memoryview(plane), np.uint8 if bits <= 8 else np.uint16)
+    visible = samples.reshape(plane.height, -1)[:, : plane.width]
+    return (visible if bits <= 8 else visible >> (bits - 8)).astype(np.uint8, copy=False)
+
+
+@dataclass(frozen=True, slots=True)
+class DecodedPicture:
+    """What the viewer sees, after concealment.
+
+    The frame's buffers belong to the decoder: read them during the call, and keep no reference.
+    """
+
+    frame: av.VideoFrame
+    """Planar YUV. It carries the stream's motion vectors where FFmpeg exports them."""
+    time_s: float
+    """Display time. It only rises."""
+    period_s: float
+    past_reference_s: float
+    """How long before this picture its nearest earlier reference is shown."""
+    future_reference_s: float
+    """How long after it its nearest later reference is shown."""
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        return grid_shape(self.frame.width, self.frame.height)

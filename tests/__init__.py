@@ -1,0 +1,1 @@
+"""Mirrors the layout of `probe`."""

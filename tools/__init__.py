@@ -1,0 +1,1 @@
+"""Benchmarks and validation runs. Start one with `python -m tools.NAME`."""
