@@ -1,0 +1,39 @@
+"""What the box says of itself in each report. Field names are those of the report."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class TunerReading:
+    """The name of each field gives its scale. None is what the tuner does not tell."""
+
+    lock: bool | None = None
+    strength_dbm: float | None = None
+    strength_relative: float | None = None
+    """0 to 1, on the driver's own scale."""
+    strength_raw: float | None = None
+    """As an old driver gives it, on no stated scale."""
+    cnr_db: float | None = None
+    cnr_relative: float | None = None
+    cnr_raw: float | None = None
+    pre_ber: float | None = None
+    """The share of wrong bits before the inner code, since the last reading."""
+    post_ber: float | None = None
+    ber_raw: float | None = None
+    uncorrected_blocks: int | None = None
+    """Since the last reading."""
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """The probe's own state at the end of an interval."""
+
+    effort: str = "full"
+    """The lowest of `full`, `reduced` and `estimate` that the interval used."""
+    cpu_share: float = 0.0
+    """Of one core, over the interval."""
+    memory_bytes: int = 0
+    backlog_s: float = 0.0
+    """The longest that input waited for analysis."""
+    spool_messages: int = 0
+    spool_dropped_total: int = 0

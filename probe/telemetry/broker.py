@@ -1,0 +1,140 @@
+"""How to reach the MQTT broker. The daemon and the operator's commands share this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+from urllib.parse import urlsplit
+
+from probe.errors import UsageError
+from probe.telemetry.topics import check_prefix
+from probe.text import read_user_text
+
+if TYPE_CHECKING:
+    import ssl
+
+    from paho.mqtt.client import Client
+
+MQTT_VERSIONS = ("5", "3.1.1")
+DEFAULT_PREFIX = "wmber"
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+@dataclass(frozen=True, slots=True)
+class BrokerSettings:
+    """Raises `UsageError` for settings that cannot work. It holds no secret, so it can be shown."""
+
+    url: str
+    mqtt_version: str = "5"
+    prefix: str = DEFAULT_PREFIX
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    """None trusts the system's certificate authorities."""
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    """None when the key is in `cert_file`."""
+    keepalive_s: int = 60
+
+    def __post_init__(self) -> None:
+        _check_url(self.url)
+        check_prefix(self.prefix)
+        if self.mqtt_version not in MQTT_VERSIONS:
+            raise UsageError(f"unknown MQTT version {self.mqtt_version!r}; use 5 or 3.1.1")
+        if self.password_file and not self.username:
+            raise UsageError("an MQTT password file needs a user name; set one")
+        if self.key_file and not self.cert_file:
+            raise UsageError("an MQTT key file needs its certificate file; set one")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise UsageError(f"certificates are set but {self.url} is not encrypted; use mqtts://")
+
+    @property
+    def tls(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.url).hostname or ""
+
+    @property
+    def port(self) -> int:
+        parts = urlsplit(self.url)
+        return parts.port or _DEFAULT_PORTS[parts.scheme]
+
+
+def make_client(
+    settings: BrokerSettings,
+    client_id: str,
+    *,
+    clean_session: bool = True,
+    manual_ack: bool = False,
+) -> Client:
+    """An unconnected client with TLS and credentials, and callbacks of paho's version 2.
+
+    `clean_session` is for MQTT 3.1.1; with MQTT 5, pass `clean_start` to `connect`.
+    """
+    from paho.mqtt.client import Client
+    from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+
+    version_5 = settings.mqtt_version == "5"
+    client = Client(
+        CallbackAPIVersion.VERSION2,
+        client_id=client_id,
+        clean_session=None if version_5 else clean_session,
+        protocol=MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311,
+        manual_ack=manual_ack,
+    )
+    if settings.username:
+        password = read_password(settings.password_file) if settings.password_file else None
+        client.username_pw_set(settings.username, password)
+    if settings.tls:
+        client.tls_set_context(_tls_context(settings))
+    return client
+
+
+def read_password(path: Path) -> str:
+    """The first line of a file."""
+    password = read_user_text(path, UsageError).partition("\n")[0]
+    if not password:
+        raise UsageError(f"{path} holds no password; put it on the first line")
+    return password
+
+
+def _check_url(url: str) -> None:
+    if "@" in url:
+        # The URL is not repeated: it may hold a password.
+        raise UsageError("the broker URL holds credentials; use a user name and a password file")
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in _DEFAULT_PORTS and parts.port != 0
+        valid = valid and bool((parts.hostname or "").encode("idna"))
+        valid = valid and parts.path in ("", "/") and not parts.query and not parts.fragment
+    except ValueError:
+        valid = False
+    if not valid:
+        raise UsageError(f"{url!r} is no broker URL; use mqtt://HOST:PORT or mqtts://HOST:PORT")
+
+
+def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
+    import ssl
+
+    def refuse_passphrase() -> NoReturn:
+        # Without this, OpenSSL would wait for an answer on the terminal.
+        raise UsageError(f"{settings.key_file or settings.cert_file} is encrypted; use a plain key")
+
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise UsageError(
+            f"cannot load the CA file {settings.ca_file}: {error.strerror}; give a PEM certificate"
+        ) from error
+    if settings.cert_file:
+        try:
+            context.load_cert_chain(settings.cert_file, settings.key_file, refuse_passphrase)
+        except OSError as error:
+            raise UsageError(
+                f"cannot load the certificate {settings.cert_file} with its key: {error.strerror}; "
+                "give a matching pair of PEM files"
+            ) from error
+    return context

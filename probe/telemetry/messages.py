@@ -1,0 +1,114 @@
+"""The payloads of the status, report and event topics. All are flat JSON objects."""
+
+import json
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass
+
+from probe import __version__
+from probe.quality.records import Scores
+from probe.receiver.records import Health, TunerReading
+from probe.sources.records import InputCounters
+
+SCHEMA = 1
+ALARMS = ("low_mos", "no_signal", "scrambled")
+_NAMES_THE_SERVICE = ("service_id", "name", "video_pid")
+
+Payload = dict[str, object]
+
+
+@dataclass(frozen=True, slots=True)
+class Sender:
+    """One run of the daemon on one device."""
+
+    device: str
+    boot: str
+    privacy: bool = False
+    """Leave out which service is watched."""
+
+
+def online_status(sender: Sender, *, interval_s: float, input_kind: str) -> Payload:
+    """`input_kind` is dvb, udp, rtp, http or file. The address would name the service."""
+    return _header(sender) | {
+        "online": True,
+        "version": __version__,
+        "interval": interval_s,
+        "input": input_kind,
+    }
+
+
+def offline_status(sender: Sender, *, reason: str) -> Payload:
+    """`reason` is `stopped`, or `connection_lost` in the last will."""
+    return _header(sender) | {"online": False, "reason": reason}
+
+
+def report(
+    sender: Sender,
+    *,
+    seq: int,
+    time: float,
+    duration_s: float,
+    service: Mapping[str, object],
+    transport: Mapping[str, object],
+    alarms: Collection[str],
+    health: Health,
+    source: InputCounters,
+    tuner: TunerReading | None = None,
+) -> Payload:
+    """One service over one interval. Input and tuner fields that do not apply are left out."""
+    payload = _header(sender) | {"seq": seq, "time": time, "duration": duration_s}
+    payload |= service
+    payload |= transport
+    payload |= {f"alarm_{alarm}": alarm in alarms for alarm in ALARMS}
+    payload |= asdict(health)
+    payload |= {name: value for name, value in asdict(source).items() if value is not None}
+    if tuner is not None:
+        payload |= {f"tuner_{n}": value for n, value in asdict(tuner).items() if value is not None}
+    return _private(payload) if sender.privacy else payload
+
+
+def absent_service(state: str) -> Payload:
+    """The service fields of a report when no service is known."""
+    unknown: Payload = dict.fromkeys((*_NAMES_THE_SERVICE, "codec"))
+    return unknown | {"state": state} | asdict(Scores()) | {"saliency": None}
+
+
+def event(
+    sender: Sender,
+    *,
+    seq: int,
+    time: float,
+    alarm: str,
+    raised: bool,
+    service_id: int | None,
+    name: str | None,
+    mos: float | None,
+) -> Payload:
+    """An alarm raised or cleared. Events have a `seq` of their own, apart from reports."""
+    payload = _header(sender) | {
+        "seq": seq,
+        "time": time,
+        "alarm": alarm,
+        "state": "raised" if raised else "cleared",
+        "service_id": service_id,
+        "name": name,
+        "mos": mos,
+    }
+    return _private(payload) if sender.privacy else payload
+
+
+def encode(payload: Mapping[str, object]) -> bytes:
+    """One line of ASCII. JSON has no NaN or infinity, so those become null."""
+    finite = {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in payload.items()
+    }
+    return json.dumps(finite, separators=(",", ":")).encode()
+
+
+def _header(sender: Sender) -> Payload:
+    return {"schema": SCHEMA, "device": sender.device, "boot": sender.boot}
+
+
+def _private(payload: Payload) -> Payload:
+    return payload | {name: None for name in _NAMES_THE_SERVICE if name in payload}
