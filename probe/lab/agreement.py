@@ -1,0 +1,67 @@
+"""How well predictions agree with opinion scores, judged on scores that the fit has not seen."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from probe.arrays import FloatArray, IntArray
+
+Predictor = Callable[[FloatArray], FloatArray]
+Fitter = Callable[[FloatArray, FloatArray, IntArray], Predictor]
+"""Takes training values, their scores and their folds, for any choice that needs held-out points."""
+
+DEFAULT_TOLERANCE = 0.125
+"""The share of the scale beyond which an error is an outlier, where no interval is given."""
+
+
+@dataclass(frozen=True, slots=True)
+class Agreement:
+    """The four criteria of Boujut 2012, V-C."""
+
+    pearson: float
+    spearman: float
+    rmse: float
+    outlier_ratio: float
+
+
+def agreement(
+    predicted: FloatArray, scores: FloatArray, tolerance: FloatArray | float
+) -> Agreement:
+    """Eqs. 8 and 9 of the face paper, Spearman's rho, and the share of errors over `tolerance`."""
+    errors = predicted - scores
+    return Agreement(
+        pearson=_correlation(predicted, scores),
+        spearman=_correlation(stats.rankdata(predicted), stats.rankdata(scores)),
+        rmse=float(np.sqrt(np.mean(errors**2))),
+        outlier_ratio=float(np.mean(np.abs(errors) > tolerance)),
+    )
+
+
+def content_folds(contents: Sequence[str]) -> IntArray:
+    """A fold for each content, to leave one content out at a time."""
+    return np.unique(contents, return_inverse=True)[1]
+
+
+def ten_folds(values: FloatArray, scores: FloatArray) -> IntArray:
+    """Ten folds that each span the scores. They do not depend on the order of the rows."""
+    folds = np.empty(len(scores), np.intp)
+    folds[np.lexsort((values, scores))] = np.arange(len(scores)) % 10
+    return folds
+
+
+def cross_validate(
+    fit: Fitter, values: FloatArray, scores: FloatArray, folds: IntArray
+) -> FloatArray:
+    """Each score as predicted by a fit to the other folds."""
+    predicted = np.empty(len(scores))
+    for fold in np.unique(folds):
+        held = folds == fold
+        predicted[held] = fit(values[~held], scores[~held], folds[~held])(values[held])
+    return predicted
+
+
+def _correlation(a: FloatArray, b: FloatArray) -> float:
+    """Pearson's coefficient; 0 for a constant, which predicts nothing."""
+    return float(np.corrcoef(a, b)[0, 1]) if np.ptp(a) > 0 and np.ptp(b) > 0 else 0.0
