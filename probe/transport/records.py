@@ -58,3 +58,10 @@ class Traffic:
     packets: int = 0
     scrambled_packets: int = 0
     oversized_pes: int = 0
+
+    def __add__(self, other: "Traffic") -> "Traffic":
+        return Traffic(
+            self.packets + other.packets,
+            self.scrambled_packets + other.scrambled_packets,
+            self.oversized_pes + other.oversized_pes,
+        )

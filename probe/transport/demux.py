@@ -1,0 +1,108 @@
+"""The transport stage: bytes in, service lists and video PES packets out.
+
+The events, their order and the sums of the counters do not depend on how the bytes were chunked.
+No reference to the caller's buffer outlives a call.
+"""
+
+from collections.abc import Iterable
+
+from probe.transport import tables
+from probe.transport.continuity import Continuity
+from probe.transport.counters import Tally, TransportCounters
+from probe.transport.directory import Directory
+from probe.transport.framing import Framer, Run
+from probe.transport.packets import Packets, pid_of
+from probe.transport.records import Pes, ServiceList, Traffic
+from probe.transport.signalling import Signalling
+from probe.transport.timing import Timing
+from probe.transport.tracks import Tracks
+
+_SWEEP_PACKETS = 1 << 16
+
+
+class Demux:
+    """Follows one service, or all of them.
+
+    `filtered` says that the input carries only `wanted_pids()`, so absent audio is no fault.
+    """
+
+    def __init__(self, service_id: int | None = None, *, filtered: bool = False) -> None:
+        self._filtered = filtered
+        self._tally = Tally()
+        self._directory = Directory(service_id)
+        self._tracks = Tracks(one_service=service_id is not None)
+        self._until_sweep = _SWEEP_PACKETS
+        self._start_afresh()
+
+    def feed(self, data: bytes | bytearray | memoryview) -> list[Pes | ServiceList]:
+        """Raises `ProbeError` if more services are selected than the limit allows."""
+        return self._read(self._framer.feed(data))
+
+    def finish(self) -> list[Pes | ServiceList]:
+        """The input has ended. At least one `ServiceList` has come out by the end of this call."""
+        events = self._read(self._framer.finish()) + self._tracks.finish()
+        self._start_afresh()
+        return events
+
+    def interrupt(self) -> list[Pes | ServiceList]:
+        """The probe itself lost input here. The tables stay, and the stream is charged nothing."""
+        events = self._tracks.flush()
+        self._start_afresh()
+        return events
+
+    def take_counters(self) -> TransportCounters:
+        """Counts since the last call."""
+        counters = TransportCounters(**self._tally)
+        self._tally.clear()
+        return counters
+
+    def take_traffic(self) -> dict[int, Traffic]:
+        """Packets on each listed video PID since the last call."""
+        return self._tracks.take_traffic()
+
+    def wanted_pids(self) -> frozenset[int]:
+        """What a hardware filter must pass for the selected services."""
+        lineup = self._directory.lineup
+        clocks = {p.pcr_pid for p in lineup.programmes.values() if p.pcr_pid is not None}
+        fixed = {tables.PAT_PID, tables.CAT_PID, tables.SDT_PID}
+        return frozenset({*fixed, *lineup.pmt_pids.values(), *clocks, *self._tracks.video_pids})
+
+    def listed_service_ids(self) -> tuple[int, ...]:
+        """Every programme number in the latest PAT, selected or not."""
+        return self._directory.listed_ids
+
+    def _start_afresh(self) -> None:
+        self._framer = Framer(self._tally)
+        self._continuity = Continuity(self._tally)
+        self._signalling = Signalling(self._directory, self._tally)
+        self._timing = Timing(self._directory.lineup, self._tally, filtered=self._filtered)
+        self._last_pid: int | None = None
+
+    def _read(self, runs: Iterable[Run]) -> list[Pes | ServiceList]:
+        events: list[Pes | ServiceList] = []
+        for run in runs:
+            if run.follows_cut and self._last_pid is not None:
+                self._tracks.mark_cut(self._last_pid)
+            done = 0
+            while done < run.count:
+                count = min(run.count - done, self._until_sweep)
+                events += self._read_packets(
+                    Packets(run.data[done * run.stride :], count, run.stride)
+                )
+                done += count
+                self._until_sweep -= count
+                if not self._until_sweep:
+                    self._until_sweep = _SWEEP_PACKETS
+                    events += self._tracks.retire_idle_strays()
+        return events
+
+    def _read_packets(self, packets: Packets) -> list[Pes | ServiceList]:
+        events: list[Pes | ServiceList] = []
+        for segment, sightings in self._signalling.split(self._continuity.check(packets)):
+            self._timing.check(segment, sightings)
+            events += self._tracks.push(segment)
+            if (lineup := self._directory.lineup) is not self._tracks.lineup:
+                self._timing.follow(lineup)
+                events += self._tracks.follow(lineup)
+        self._last_pid = pid_of(packets.packet(packets.count - 1))
+        return events

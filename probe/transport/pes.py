@@ -1,0 +1,202 @@
+"""Joins the packets of one video PID into PES packets, and marks where bytes are missing.
+
+The payloads of a segment are copied out in one step. Python visits only the packets that break
+the run: unit starts, adaptation fields, losses and changes of scrambling.
+"""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from probe.transport.batch import Headers, Loss, Rows, Segment
+from probe.transport.packets import (
+    HAS_ADAPTATION,
+    HAS_PAYLOAD,
+    HEADER_BYTES,
+    PAYLOAD_BYTES,
+    SCRAMBLED,
+    UNIT_START,
+)
+from probe.transport.pes_header import PADDING_START, START_CODE, declared_size, parse_header
+from probe.transport.records import Gap, Pes, Traffic
+
+MAX_PES_BYTES = 8 << 20
+_MAX_PES_PACKETS = MAX_PES_BYTES // PAYLOAD_BYTES
+_UNSEEN_LOSS_BYTES = 14 * PAYLOAD_BYTES
+"""A PES this far short of its declared size lost a whole turn of the continuity counter."""
+_PAYLOAD = np.dtype((np.void, PAYLOAD_BYTES))
+
+
+class _OpenPes:
+    """A PES packet in the making, header included."""
+
+    __slots__ = ("data", "discontinuity", "gaps", "packets", "scrambled_packets")
+
+    def __init__(self, discontinuity: bool) -> None:
+        self.data = bytearray()
+        self.gaps: dict[int, int] = {}
+        self.discontinuity = discontinuity
+        self.packets = 0
+        self.scrambled_packets = 0
+
+    def lose(self, lost_bytes: int) -> None:
+        offset = len(self.data)
+        self.gaps[offset] = self.gaps.get(offset, 0) + lost_bytes
+
+    @property
+    def complete(self) -> bool:
+        return not self.gaps and len(self.data) == declared_size(self.data)
+
+
+class PesAssembler:
+    """Nothing comes out before the first PES start."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid = pid
+        self._open: _OpenPes | None = None
+        self._spliced = False
+        self._packets = self._scrambled_packets = self._oversized = 0
+
+    def count(self, segment: Segment) -> None:
+        """Note the traffic of a PID whose content is of no use."""
+        _, headers = segment.select(self._pid)
+        self._packets += len(headers)
+        self._scrambled_packets += int(np.count_nonzero(headers & SCRAMBLED))
+
+    def push(self, segment: Segment, splices: list[int]) -> list[tuple[int, Pes]]:
+        """Each PES that ends in `segment`, with the row that ended it."""
+        rows, headers = segment.select(self._pid)
+        ended: list[tuple[int, Pes]] = []
+        spliced = self._walk(segment, rows, headers, splices, ended) if len(rows) else 0
+        self._spliced |= spliced < len(splices)
+        return ended
+
+    def mark_cut(self) -> None:
+        """The latest packet turned out to have lost bytes."""
+        if self._open is not None:
+            self._open.lose(1)
+
+    def flush(self) -> Pes | None:
+        """End the open PES, and wait for the next start."""
+        return self._close(unfinished=self._open is not None and not self._open.complete)
+
+    def take_traffic(self) -> Traffic:
+        traffic = Traffic(self._packets, self._scrambled_packets, self._oversized)
+        self._packets = self._scrambled_packets = self._oversized = 0
+        return traffic
+
+    def _walk(
+        self,
+        segment: Segment,
+        rows: Rows,
+        headers: Headers,
+        splices: list[int],
+        ended: list[tuple[int, Pes]],
+    ) -> int:
+        """Returns how many of `splices` have been passed on."""
+        packets = segment.batch.packets
+        every = np.ndarray(packets.count, _PAYLOAD, packets.data, HEADER_BYTES, (packets.stride,))
+        payloads = every[rows].view(np.uint8).data
+        losses = {loss.row: loss for loss in segment.losses(self._pid)}
+        breaks = _breaks(rows, headers, list(losses))
+        edges = [*breaks.tolist(), len(rows)]
+        self._packets += len(rows)
+        spliced = 0
+        for index, end, row, header in zip(
+            edges, edges[1:], rows[breaks].tolist(), headers[breaks].tolist(), strict=False
+        ):
+            if row in losses and (pes := self._lose(losses[row])):
+                ended.append((row, pes))
+            if header & UNIT_START and header & HAS_PAYLOAD:
+                if pes := self._close(unfinished=False):
+                    ended.append((row, pes))
+                passed = bisect_right(splices, row)
+                self._open = _OpenPes(self._spliced or passed > spliced)
+                self._spliced, spliced = False, passed
+            self._extend(header, payloads[index * PAYLOAD_BYTES : end * PAYLOAD_BYTES], end - index)
+        return spliced
+
+    def _extend(self, header: int, run: memoryview, count: int) -> None:
+        """Add `count` packets, all scrambled or all clear; `header` is that of the first."""
+        pes = self._open
+        if header & SCRAMBLED:
+            self._scrambled_packets += count
+        if pes is None:
+            return
+        pes.packets += count
+        if pes.packets > _MAX_PES_PACKETS:
+            self._oversized += 1
+            self._spliced |= pes.discontinuity
+            self._open = None
+        elif header & SCRAMBLED:
+            pes.scrambled_packets += count
+            pes.lose(len(run))
+        elif not header & HAS_ADAPTATION:
+            pes.data += run
+        elif header & HAS_PAYLOAD and run[0] < PAYLOAD_BYTES:
+            pes.data += run[1 + run[0] :]
+        else:
+            if header & HAS_PAYLOAD:
+                pes.lose(1)
+            pes.data += run[PAYLOAD_BYTES:]
+
+    def _lose(self, loss: Loss) -> Pes | None:
+        """Where the loss is known to hold a PES start, what follows it opens a PES of its own."""
+        if self._open is None:
+            return None
+        before_start = 0 if self._open.complete else loss.before_start
+        if before_start is None:
+            self._open.lose(loss.packets * PAYLOAD_BYTES)
+            return None
+        if before_start:
+            self._open.lose(before_start * PAYLOAD_BYTES)
+        ended = self._close(unfinished=False)
+        self._open = _OpenPes(discontinuity=False)
+        self._open.lose((loss.packets - before_start) * PAYLOAD_BYTES)
+        return ended
+
+    def _close(self, *, unfinished: bool) -> Pes | None:
+        pes, self._open = self._open, None
+        if pes is None:
+            return None
+        data, gaps = pes.data, pes.gaps
+        intact = min(gaps) if gaps else len(data)
+        header = parse_header(data, intact)
+        # A few scrambled packets among clear ones are bit errors, and stay in as gaps.
+        scrambled = 2 * pes.scrambled_packets >= max(pes.packets, 1)
+        if header is not None and header.scrambled:
+            self._scrambled_packets += pes.packets - pes.scrambled_packets
+            scrambled = True
+        if scrambled or (not gaps and data.startswith(PADDING_START)):
+            self._spliced |= pes.discontinuity
+            return None
+        if header is None:
+            if unfinished and not gaps and START_CODE.startswith(data[:3]):
+                return None
+            begin, pts, dts = _salvage(data, intact), None, None
+            gaps = {begin: 1, **gaps}
+        else:
+            begin, pts, dts, _ = header
+            short = (declared_size(data) or 0) - len(data)
+            if short >= _UNSEEN_LOSS_BYTES and not gaps and not unfinished:
+                gaps = {len(data): short}
+        marks = tuple(Gap(at - begin, lost) for at, lost in gaps.items()) if gaps else ()
+        payload = bytes(memoryview(data)[begin:])
+        return Pes(self._pid, payload, pts, dts, marks, pes.discontinuity, unfinished)
+
+
+def _breaks(rows: Rows, headers: Headers, loss_rows: list[int]) -> Rows:
+    """Indices of the packets that do not simply continue the one before."""
+    breaks = headers & (UNIT_START | HAS_ADAPTATION) != 0
+    scrambled = headers & SCRAMBLED != 0
+    breaks[1:] |= scrambled[1:] != scrambled[:-1]
+    breaks[0] = True
+    if loss_rows:
+        breaks[rows.searchsorted(loss_rows)] = True
+    return breaks.nonzero()[0]
+
+
+def _salvage(data: bytearray, intact: int) -> int:
+    """Where the video resumes behind a broken header: at a start code, or else at the first gap."""
+    found = data.find(START_CODE, len(START_CODE) + 1, intact)
+    return found if found >= 0 else intact

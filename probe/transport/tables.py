@@ -1,0 +1,122 @@
+"""PAT and PMT (ISO/IEC 13818-1, 2.4.4) and SDT (EN 300 468, 5.2.3), from sections with a good CRC.
+
+A length that overruns its section ends the parse, and what came before it stands.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from probe.transport.charset import decode_text
+from probe.transport.packets import NULL_PID
+
+PAT_PID, CAT_PID, NIT_PID, SDT_PID, EIT_PID, TOT_PID = 0x00, 0x01, 0x10, 0x11, 0x12, 0x14
+PAT_TABLE, CAT_TABLE, PMT_TABLE, SDT_TABLE, TOT_TABLE = 0x00, 0x01, 0x02, 0x42, 0x73
+
+_HEADER_BYTES = 8
+_CRC_BYTES = 4
+_VIDEO_CODECS = {
+    0x01: "mpeg2video",
+    0x02: "mpeg2video",
+    0x10: "mpeg4",
+    0x1B: "h264",
+    0x21: "jpeg2000",
+    0x24: "hevc",
+    0x32: "jpegxs",
+    0x33: "vvc",
+    0x42: "cavs",
+    0xD1: "dirac",
+    0xD2: "avs2",
+    0xD4: "avs3",
+    0xEA: "vc1",
+}
+_REGISTERED_CODECS = {b"HEVC": "hevc", b"VC-1": "vc1", b"AV01": "av1", b"VVC ": "vvc"}
+_AUDIO_TYPES = frozenset({0x03, 0x04, 0x0F, 0x11, 0x1C, 0x2D, 0x81, 0x87})
+_PRIVATE_PES = 0x06
+_AUDIO_DESCRIPTORS = frozenset({0x6A, 0x7A, 0x7B, 0x7C})  # AC-3, enhanced AC-3, DTS, AAC
+_REGISTRATION_DESCRIPTOR = 0x05
+_SERVICE_DESCRIPTOR = 0x48
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    """A section in the long form."""
+
+    table_id: int
+    extension: int
+    """The transport stream's id in a PAT or SDT, the programme number in a PMT."""
+    version: int
+    number: int
+    last_number: int
+    body: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Programme:
+    """What a PMT says."""
+
+    pcr_pid: int | None
+    video_pid: int | None
+    """The first video stream."""
+    codec: str | None
+    audio_pids: tuple[int, ...]
+    stream_pids: frozenset[int]
+
+
+def parse_section(raw: bytes) -> Section | None:
+    """None for a section that is too short or does not apply yet."""
+    if len(raw) < _HEADER_BYTES + _CRC_BYTES or not raw[5] & 1:
+        return None
+    body = raw[_HEADER_BYTES:-_CRC_BYTES]
+    return Section(raw[0], int.from_bytes(raw[3:5]), raw[5] >> 1 & 31, raw[6], raw[7], body)
+
+
+def parse_pat(body: bytes) -> dict[int, int]:
+    """The PMT's PID for each programme number. Number 0 is the network, not a programme."""
+    pairs = ((_field(body, at, 16), _field(body, at + 2, 13)) for at in range(0, len(body) - 3, 4))
+    return {number: pid for number, pid in pairs if number and CAT_PID < pid < NULL_PID}
+
+
+def parse_pmt(body: bytes) -> Programme:
+    videos, audios, pids = [], [], set()
+    for head, descriptors in _entries(body[4 + _field(body, 2, 12) :]):
+        stream_type, pid = head[0], _field(head, 1, 13)
+        pids.add(pid)
+        private = descriptors if stream_type == _PRIVATE_PES else {}
+        registered = _REGISTERED_CODECS.get(private.get(_REGISTRATION_DESCRIPTOR, b"")[:4])
+        if codec := _VIDEO_CODECS.get(stream_type, registered):
+            videos.append((pid, codec))
+        elif stream_type in _AUDIO_TYPES or private.keys() & _AUDIO_DESCRIPTORS:
+            audios.append(pid)
+    pcr_pid = _field(body, 0, 13)
+    video_pid, video_codec = videos[0] if videos else (None, None)
+    clock = None if pcr_pid == NULL_PID else pcr_pid
+    return Programme(clock, video_pid, video_codec, tuple(audios), frozenset(pids))
+
+
+def parse_sdt(body: bytes) -> dict[int, str]:
+    """The name of each service that has one."""
+    names = {}
+    for head, descriptors in _entries(body[3:]):
+        service = descriptors.get(_SERVICE_DESCRIPTOR, b"")
+        field = service[2 + service[1] :] if len(service) > 1 else b""
+        if field and (name := decode_text(field[1 : 1 + field[0]])):
+            names[_field(head, 0, 16)] = name
+    return names
+
+
+def _field(data: bytes, at: int, bits: int) -> int:
+    return int.from_bytes(data[at : at + 2]) & (1 << bits) - 1
+
+
+def _entries(loop: bytes) -> Iterator[tuple[bytes, dict[int, bytes]]]:
+    """PMT and SDT entries alike have three bytes, a length of 12 bits and descriptors."""
+    while len(loop) >= 5:
+        end = 5 + _field(loop, 3, 12)
+        yield loop[:3], dict(_descriptors(loop[5:end]))
+        loop = loop[end:]
+
+
+def _descriptors(loop: bytes) -> Iterator[tuple[int, bytes]]:
+    while len(loop) >= 2:
+        yield loop[0], loop[2 : 2 + loop[1]]
+        loop = loop[2 + loop[1] :]
