@@ -10,7 +10,7 @@ from probe.arrays import FloatArray, IntArray
 
 Predictor = Callable[[FloatArray], FloatArray]
 Fitter = Callable[[FloatArray, FloatArray, IntArray], Predictor]
-"""Takes training values, their scores and their folds, for any choice that needs held-out points."""
+"""Takes training values, scores and folds; the folds serve choices that need held-out points."""
 
 DEFAULT_TOLERANCE = 0.125
 """The share of the scale beyond which an error is an outlier, where no interval is given."""

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import logging
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,12 @@ from probe.saliency.thumbnail import WHOLE, Window
 
 log = logging.getLogger(__name__)
 
+MIN_CONFIDENCE = 0.4
+
 _RUNTIMES = ("tflite_runtime", "ai_edge_litert")
 _INSTALL_RUNTIME = "install the 'faces' extra"
 _ANCHOR_LAYERS = {128: ((8, 2), (16, 6)), 192: ((4, 1),)}
 """By input size (the short-range and full-range models): strides and anchors per cell."""
-_MIN_CONFIDENCE = 0.3
 _SAME_FACE_OVERLAP = 0.3
 _MAX_FACES = 16
 
@@ -52,7 +54,7 @@ class FaceDetector:
             return []
         try:
             self._network = self._network or _Network(self._model, self._runtime)
-            boxes, logits = self._network.run(frame, window)
+            boxes, confidence = self._network.run(frame, window)
         except Exception as error:  # The runtimes raise anything from SystemError to ValueError.
             self.working = False
             log.warning(
@@ -60,7 +62,7 @@ class FaceDetector:
                 *(self._runtime, self._model, " ".join(str(error).split()), _INSTALL_RUNTIME),
             )
             return []
-        return suppress_overlaps(boxes, logits)
+        return suppress_overlaps(boxes, confidence)
 
 
 def open_detector(path: Path | None) -> FaceDetector | None:
@@ -89,12 +91,10 @@ def anchors(size: int) -> FloatArray:
     return np.concatenate(layers)
 
 
-def suppress_overlaps(boxes: FloatArray, logits: FloatArray) -> list[Face]:
+def suppress_overlaps(boxes: FloatArray, confidence: FloatArray) -> list[Face]:
     """One face for each group of overlapping boxes (x, y, width, height): their weighted mean."""
-    confidence = 1 / (1 + np.exp(-logits.clip(-30, 30)))
-    likely = np.flatnonzero(confidence >= _MIN_CONFIDENCE)
-    likely = likely[np.isfinite(boxes[likely]).all(1) & (boxes[likely, 2:] > 0).all(1)]
-    remaining = likely[np.argsort(-confidence[likely], kind="stable")]
+    sound = np.flatnonzero(np.isfinite(boxes).all(1) & (boxes[:, 2:] > 0).all(1))
+    remaining = sound[np.argsort(-confidence[sound], kind="stable")]
     faces: list[Face] = []
     while remaining.size and len(faces) < _MAX_FACES:
         same = _overlap(boxes[remaining[0]], boxes[remaining]) > _SAME_FACE_OVERLAP
@@ -128,12 +128,20 @@ class _Network:
         self._anchors = anchors(self._size)
 
     def run(self, frame: av.VideoFrame, window: Window) -> tuple[FloatArray, FloatArray]:
-        """A box in shares of the picture, and a raw score, for every anchor."""
-        colours = thumbnail.rgb(frame, (self._size, self._size), window)
-        self._interpreter.set_tensor(self._input, np.stack(2 * colours - 1, -1)[np.newaxis])
+        """The box, in shares of the picture, and the confidence of each anchor that fires."""
+        # Stretching a wide picture to the square input loses faces, so it is padded with black.
+        aspect = thumbnail.aspect(frame) * window.width / window.height
+        rows, columns = round(self._size / max(aspect, 1)), round(self._size * min(aspect, 1))
+        top, left = (self._size - rows) // 2, (self._size - columns) // 2
+        square = np.full((1, self._size, self._size, 3), -1, np.float32)
+        for channel, values in enumerate(thumbnail.rgb(frame, (rows, columns), window)):
+            square[0, top : top + rows, left : left + columns, channel] = 2 * values - 1
+        self._interpreter.set_tensor(self._input, square)
         self._interpreter.invoke()
-        boxes = self._interpreter.get_tensor(self._boxes)[0, :, :4]
-        boxes[:, :2] += self._anchors
-        boxes *= np.tile((window.width, window.height), 2) / self._size
+        logits = self._interpreter.get_tensor(self._logits)[0, :, 0]
+        likely = np.flatnonzero(logits >= math.log(MIN_CONFIDENCE / (1 - MIN_CONFIDENCE)))
+        boxes = self._interpreter.get_tensor(self._boxes)[0, likely, :4]
+        boxes[:, :2] += self._anchors[likely] - (left, top)
+        boxes *= (window.width / columns, window.height / rows) * 2
         boxes[:, :2] += window.left, window.top
-        return boxes, self._interpreter.get_tensor(self._logits)[0, :, 0]
+        return boxes, 1 / (1 + np.exp(-logits[likely]))

@@ -20,7 +20,9 @@ def centres(count: int) -> FloatArray:
 def bell(count: int, centre: float, deviation: float) -> FloatArray:
     """A Gaussian of height 1 over `count` cells that divide 0..1."""
     # The limit keeps products of two tails away from subnormal numbers, which are slow.
-    return np.exp(-0.5 * np.minimum(((centres(count) - centre) / deviation) ** 2, 60))
+    squares = np.minimum(((centres(count) - centre) / deviation) ** 2, 60)
+    heights: FloatArray = np.exp(-0.5 * squares, dtype=np.float32)
+    return heights
 
 
 def peak_normalised(values: FloatArray) -> FloatArray:
@@ -39,6 +41,8 @@ def resize(values: FloatArray, shape: tuple[int, int], blur: float = 0.0) -> Flo
 
 @functools.lru_cache(maxsize=32)
 def _resampler(source: int, target: int, blur: float) -> FloatArray:
+    if source == target and not blur:
+        return np.eye(source, dtype=np.float32)
     distance = np.abs(centres(target)[:, np.newaxis] - centres(source))
     if blur * min(source, target) > 0.5:
         weights = np.exp(-0.5 * (distance / blur) ** 2) * (distance < 4 * blur)

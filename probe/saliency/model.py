@@ -8,7 +8,7 @@ SYSTEM_DIRECTORY = Path("/usr/local/share/wmber-probe")
 
 
 def find_model(path: Path | None) -> Path | None:
-    """`path` if one is given, else the user's installed model, else the system's; None if absent."""
+    """`path` if given, else the user's installed model, else the system's; None if absent."""
     places = [path] if path is not None else [d / MODEL_NAME for d in _directories()]
     # Unlike Path.is_file, this does not raise where a sandbox hides the home directory.
     return next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113

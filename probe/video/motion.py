@@ -78,7 +78,7 @@ def estimate_motion(before: FloatArray, after: FloatArray, elapsed_s: float) -> 
         for luma in (before, after)
     )
     blocks = around[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS]
-    candidates = sliding_window_view(areas, (_BLOCK, _BLOCK), (0, 1)).transpose(0, 1, 3, 4, 2)
+    candidates = sliding_window_view(areas, blocks.shape)[:, :, 0]
     errors = candidates - blocks
     offsets = np.arange(-_RADIUS, _RADIUS + 1)
     # Of equal matches, as on a flat wall or along an edge, the shortest wins.
