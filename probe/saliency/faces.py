@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 MIN_CONFIDENCE = 0.4
 
-_RUNTIMES = ("tflite_runtime", "ai_edge_litert")
+_RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 _INSTALL_RUNTIME = "install the 'faces' extra"
 _ANCHOR_LAYERS = {128: ((8, 2), (16, 6)), 192: ((4, 1),)}
 """By input size (the short-range and full-range models): strides and anchors per cell."""
@@ -67,8 +67,7 @@ class FaceDetector:
 
 def open_detector(path: Path | None) -> FaceDetector | None:
     """A detector for the model at `path` or the installed one; None, with a log line, without."""
-    model = find_model(path)
-    runtime = next((name for name in _RUNTIMES if importlib.util.find_spec(name)), None)
+    model, runtime = find_model(path), installed_runtime()
     if model is None and path is not None:
         log.warning("faces are off: there is no model at %s; check the path", path)
     elif model is None:
@@ -78,6 +77,11 @@ def open_detector(path: Path | None) -> FaceDetector | None:
     else:
         return FaceDetector(model, runtime)
     return None
+
+
+def installed_runtime() -> str | None:
+    """The package of a TFLite runtime, found without importing it. The newer one is preferred."""
+    return next((name for name in _RUNTIMES if importlib.util.find_spec(name)), None)
 
 
 def anchors(size: int) -> FloatArray:
