@@ -1,0 +1,8 @@
+"""Reference metrics: how far a distorted clip is from its original."""
+
+from probe.lab.compare.comparison import Comparison, compare, measure
+from probe.lab.compare.names import METRIC_NAMES
+from probe.lab.compare.options import Options
+from probe.lab.compare.reference import Reference
+
+__all__ = ["METRIC_NAMES", "Comparison", "Options", "Reference", "compare", "measure"]

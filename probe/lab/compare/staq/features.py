@@ -1,0 +1,106 @@
+"""All that STAQ needs of a reference, and the file that holds it."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from probe.arrays import FloatArray, IntArray
+from probe.errors import ProbeError
+from probe.lab.compare.clip import Outline, TimedFrame
+from probe.lab.compare.sketches import SKETCH_SHAPE, Sketch, Sketcher
+from probe.lab.compare.staq.activity import motion_class
+from probe.lab.compare.staq.transitions import Transition, TransitionFinder
+from probe.video.decoded import MACROBLOCK
+
+FORMAT = "wmber-probe-staq-features"
+VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Features:
+    outline: Outline
+    sketches: list[Sketch]
+    """One for each frame, to align a distorted clip by."""
+    step: int
+    vectors: IntArray
+    """Shaped [transitions, rows, columns, 2], from frames 0, `step`, twice `step` and so on."""
+    channels: FloatArray
+
+    def transition(self, index: int) -> Transition:
+        """The one that starts at frame `index`."""
+        return Transition(self.vectors[index // self.step], self.channels[index // self.step])
+
+    @property
+    def motion_class(self) -> int:
+        return motion_class(self.vectors)
+
+
+def extract_features(outline: Outline, frames: Iterable[TimedFrame], step: int) -> Features:
+    if min(outline.width, outline.height) < MACROBLOCK:
+        raise ProbeError(f"STAQ needs pictures of {MACROBLOCK} pixels a side; use a larger clip")
+    finder, sketcher = TransitionFinder(step), Sketcher()
+    sketches, transitions = [], []
+    for index, timed in enumerate(frames):
+        sketches.append(sketcher.draw(timed))
+        if transition := finder.add(index, timed.frame):
+            transitions.append(transition)
+    if not transitions:
+        raise ProbeError("STAQ compares each frame with the next; use a clip of two frames or more")
+    vectors = np.stack([transition.vectors for transition in transitions])
+    channels = np.stack([transition.channels for transition in transitions])
+    return Features(outline, sketches, step, vectors, channels)
+
+
+def save_features(features: Features, path: Path) -> None:
+    header = {"format": FORMAT, "version": VERSION, "step": features.step}
+    with path.open("wb") as file:
+        np.savez_compressed(
+            file,
+            header=json.dumps(header | {"clip": asdict(features.outline)}),
+            times_s=[sketch.time_s for sketch in features.sketches],
+            sketches=[sketch.luma for sketch in features.sketches],
+            vectors=features.vectors,
+            channels=features.channels,
+        )
+
+
+def holds_features(path: Path) -> bool:
+    """Whether a file begins as an archive does, which no video file would."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def load_features(path: Path) -> Features:
+    try:
+        with path.open("rb") as file, np.load(file) as archive:
+            header = json.loads(str(archive["header"]))
+            if (header["format"], header["version"]) != (FORMAT, VERSION):
+                raise ProbeError(
+                    f"{path} is version {header['version']} of {header['format']}, and this "
+                    f"release reads version {VERSION} of {FORMAT}; save the features again"
+                )
+            frames = zip(archive["times_s"].tolist(), archive["sketches"], strict=True)
+            sketches = [Sketch(*frame) for frame in frames]
+            outline, step = Outline(**header["clip"]), header["step"]
+            features = Features(outline, sketches, step, archive["vectors"], archive["channels"])
+        _check_shapes(features)
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise ProbeError(
+            f"{path} is not a whole file of STAQ features; make one with --save-features"
+        ) from error
+    return features
+
+
+def _check_shapes(features: Features) -> None:
+    count = len(range(0, len(features.sketches) - 1, features.step))
+    grid = (features.outline.height // MACROBLOCK, features.outline.width // MACROBLOCK)
+    found = (features.vectors.shape, features.channels.shape, features.sketches[1].luma.shape)
+    if found != ((count, *grid, 2), (count, 3), SKETCH_SHAPE):
+        raise ValueError(f"arrays are shaped {found}")
