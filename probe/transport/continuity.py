@@ -29,6 +29,7 @@ from probe.transport.packets import (
     payload_of,
     pid_of,
 )
+from probe.transport.pes_header import starts_video
 
 _CYCLE = COUNTER + 1
 _UNSEEN = 0xFF
@@ -127,7 +128,7 @@ class Continuity:
             claims, key = (placed, index) if index < high else (waiting, pid)
             claim = claims.setdefault(key, _Claim())
             claim.packets += 1
-            starts_pes = packet[1] << 16 & UNIT_START and payload_of(packet)[:3] == b"\0\0\1"
+            starts_pes = packet[1] << 16 & UNIT_START and starts_video(payload_of(packet))
             if starts_pes and claim.start_counter is None:
                 claim.start_counter = packet[3] & COUNTER
         return placed

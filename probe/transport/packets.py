@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from probe.arrays import ByteArray, IntArray
+
 PACKET_BYTES = 188
 HEADER_BYTES = 4
 PAYLOAD_BYTES = PACKET_BYTES - HEADER_BYTES
@@ -21,6 +23,8 @@ COUNTER = 0x0F
 DISCONTINUITY = 0x80
 HAS_PCR = 0x10
 
+_PAYLOAD = np.dtype((np.void, PAYLOAD_BYTES))
+
 
 class Packets:
     """`count` packets, `stride` bytes apart from the start of `data`. A row is one packet."""
@@ -29,9 +33,14 @@ class Packets:
         self.data = data
         self.count = count
         self.stride = stride
-        self.table = np.ndarray((count, PACKET_BYTES), np.uint8, data, 0, (stride, 1))
+        self.table: ByteArray = np.ndarray((count, PACKET_BYTES), np.uint8, data, 0, (stride, 1))
         self.headers = np.ndarray((count,), ">u4", data, 0, (stride,)).astype(np.uint32)
         self.pids = (self.headers >> 8).astype(np.uint16) & NULL_PID
+
+    def payloads(self, rows: IntArray) -> memoryview:
+        """A copy of all but the headers of `rows`, back to back."""
+        every: ByteArray = np.ndarray(self.count, _PAYLOAD, self.data, HEADER_BYTES, (self.stride,))
+        return every[rows].view(np.uint8).data
 
     def packet(self, row: int) -> memoryview:
         start = row * self.stride

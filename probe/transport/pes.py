@@ -8,11 +8,11 @@ from bisect import bisect_right
 
 import numpy as np
 
+from probe.arrays import BoolArray
 from probe.transport.batch import Headers, Loss, Rows, Segment
 from probe.transport.packets import (
     HAS_ADAPTATION,
     HAS_PAYLOAD,
-    HEADER_BYTES,
     PAYLOAD_BYTES,
     SCRAMBLED,
     UNIT_START,
@@ -24,7 +24,6 @@ MAX_PES_BYTES = 8 << 20
 _MAX_PES_PACKETS = MAX_PES_BYTES // PAYLOAD_BYTES
 _UNSEEN_LOSS_BYTES = 14 * PAYLOAD_BYTES
 """A PES this far short of its declared size lost a whole turn of the continuity counter."""
-_PAYLOAD = np.dtype((np.void, PAYLOAD_BYTES))
 
 
 class _OpenPes:
@@ -94,9 +93,7 @@ class PesAssembler:
         ended: list[tuple[int, Pes]],
     ) -> int:
         """Returns how many of `splices` have been passed on."""
-        packets = segment.batch.packets
-        every = np.ndarray(packets.count, _PAYLOAD, packets.data, HEADER_BYTES, (packets.stride,))
-        payloads = every[rows].view(np.uint8).data
+        payloads = segment.batch.packets.payloads(rows)
         losses = {loss.row: loss for loss in segment.losses(self._pid)}
         breaks = _breaks(rows, headers, list(losses))
         edges = [*breaks.tolist(), len(rows)]
@@ -187,7 +184,7 @@ class PesAssembler:
 
 def _breaks(rows: Rows, headers: Headers, loss_rows: list[int]) -> Rows:
     """Indices of the packets that do not simply continue the one before."""
-    breaks = headers & (UNIT_START | HAS_ADAPTATION) != 0
+    breaks: BoolArray = headers & (UNIT_START | HAS_ADAPTATION) != 0
     scrambled = headers & SCRAMBLED != 0
     breaks[1:] |= scrambled[1:] != scrambled[:-1]
     breaks[0] = True

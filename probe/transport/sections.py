@@ -34,7 +34,7 @@ class SectionReader:
         return ended + self._cut(payload[begin:])
 
     def _cut(self, data: bytes) -> list[bytes]:
-        sections = []
+        sections: list[bytes] = []
         while data and data[0] != _STUFFING:
             size = len(data)
             if size < _LENGTH_END or size < (end := _LENGTH_END + (data[1] & 15) * 256 + data[2]):

@@ -113,4 +113,9 @@ class Signalling:
 
 
 def _starts_pmt(payload: memoryview) -> bool:
-    return len(payload) > 2 and payload[:2] == b"\0\2" and payload[2] & 0xCC == 0x80
+    return (
+        len(payload) > 2
+        and payload[0] == 0
+        and payload[1] == tables.PMT_TABLE
+        and payload[2] & 0xCC == 0x80
+    )
