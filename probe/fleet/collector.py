@@ -1,0 +1,104 @@
+"""The two outputs of `collect`.
+
+Each has a connection of its own, so that a stalled database does not make the fleet look silent.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+
+from probe.errors import ProbeError
+from probe.fleet.archive import Archive
+from probe.fleet.database import Database, DatabaseSettings
+from probe.fleet.live import follow_fleet
+from probe.fleet.metrics import CollectorMetrics, FleetMetrics
+from probe.fleet.roster import Roster, RosterLimits
+from probe.fleet.subscription import Session, Subscription
+from probe.telemetry.broker import BrokerSettings
+
+_FINISH_TIMEOUT_S = 3.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class CollectorSettings:
+    broker: BrokerSettings
+    listen: tuple[str, int] | None
+    limits: RosterLimits
+    database: DatabaseSettings | None
+    session: Session
+    """That of the database output."""
+
+
+@contextmanager
+def collecting(settings: CollectorSettings) -> Iterator[Callable[[], None]]:
+    """Runs the outputs on their own threads. Yields a check that raises if one has failed."""
+    registry = CollectorRegistry(auto_describe=True)
+    subscriptions: dict[str, Subscription] = {}
+    outcomes: dict[str, Mapping[str, int]] = {}
+    archive = None
+    # A member of a group is there to scale, and following the whole fleet would undo that.
+    if settings.listen and not settings.session.share_group:
+        roster = Roster(settings.limits)
+        registry.register(FleetMetrics(roster))
+        subscriptions["metrics"] = follow_fleet(settings.broker, roster)
+        outcomes["metrics"] = roster.outcomes
+    if settings.database:
+        archive = Archive(Database(settings.database).write)
+        subscriptions["database"] = Subscription(
+            settings.broker,
+            ("report", "event"),
+            settings.session,
+            archive.take,
+            archive.expect_redelivery,
+        )
+        outcomes["database"] = archive.outcomes
+    registry.register(CollectorMetrics(subscriptions, outcomes, archive))
+    ProcessCollector(registry=registry)
+
+    def check() -> None:
+        for subscription in subscriptions.values():
+            subscription.check()
+        if archive:
+            archive.check()
+
+    with ExitStack() as running:
+        if settings.listen:
+            running.enter_context(_serving(registry, *settings.listen))
+        for subscription in subscriptions.values():
+            subscription.start()
+            running.callback(subscription.stop)
+        if archive:
+            archive.start()
+            running.callback(_finish, archive, subscriptions["database"], settings.session)
+        yield check
+
+
+def _finish(archive: Archive, subscription: Subscription, session: Session) -> None:
+    if not session.expiry_s:
+        # The broker will forget this client, and with it whatever is not stored by then.
+        subscription.leave()
+        archive.drain(_FINISH_TIMEOUT_S)
+    archive.stop(_FINISH_TIMEOUT_S)
+    if archive.pending and not session.expiry_s:
+        _log.warning("%d messages are lost; --session-expiry would keep them", archive.pending)
+
+
+@contextmanager
+def _serving(registry: CollectorRegistry, host: str, port: int) -> Iterator[None]:
+    try:
+        server, _ = start_http_server(port, host, registry)
+    except OSError as error:
+        raise ProbeError(
+            f"cannot listen on {host}:{port}: {error.strerror}; choose another --listen address"
+        ) from error
+    _log.info("serving /metrics on %s, port %d", host, server.server_port)
+    with server:
+        try:
+            yield
+        finally:
+            server.shutdown()

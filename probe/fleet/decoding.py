@@ -1,0 +1,147 @@
+"""From a topic and a payload to a checked record.
+
+Any receiver can send anything, so nothing here raises. A field that the collector interprets must
+be valid, or the message is malformed. Any other field is kept if it is a usable number, so that a
+newer probe's measurements are stored without an upgrade here.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+from probe.fleet.records import Event, Message, Rejection, Removal, Report, Status
+from probe.telemetry.messages import SCHEMA
+from probe.text import printable
+
+MAX_PAYLOAD_BYTES = 16_384
+_MAX_FIELDS = 200
+_MAX_TEXT_CHARACTERS = 128
+_MAX_NUMBER = 2**53
+"""Up to here a float holds every integer."""
+_MAX_DURATION_S = 7 * 86_400
+_ROUNDING = 1e-6
+
+COUNTS = ("frames", "damaged_frames", "lost_frames", "continuity_errors", "transport_errors")
+_SHARE = (-_ROUNDING, 1 + _ROUNDING)
+_RANGES = {
+    "mos": (1 - _ROUNDING, 5 + _ROUNDING),
+    "wmber": _SHARE,
+    "damaged_share": _SHARE,
+    **dict.fromkeys(COUNTS, (0, _MAX_NUMBER)),
+}
+_SCORES = ("mos", "mos_uncertainty", "wmber", "wmber_normalised", "damaged_share")
+_NOT_MEASUREMENTS = {"schema", "device", "boot", "time", "service_id"}
+
+_Fields = Mapping[str, object]
+
+
+def decode(topic: str, payload: bytes | bytearray) -> Message | Rejection:
+    """The device is the one in the topic, which the broker's access rules vouch for."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        return Rejection.OVERSIZED
+    try:
+        _, level, kind = topic.split("/")
+        device = printable(level)
+        if not 0 < len(device) <= _MAX_TEXT_CHARACTERS or kind not in _READERS:
+            return Rejection.MALFORMED
+        if kind == "status" and not payload:
+            return Removal(device)
+        fields = json.loads(payload)
+        if not isinstance(fields, dict):
+            return Rejection.MALFORMED
+        if "schema" in fields and _integer(fields, "schema", low=1) > SCHEMA:
+            return Rejection.NEWER_SCHEMA
+        if len(fields) > _MAX_FIELDS:
+            return Rejection.OVERSIZED
+        return _READERS[kind](device, fields)
+    except (ValueError, RecursionError):
+        return Rejection.MALFORMED
+
+
+def _report(device: str, fields: _Fields) -> Message:
+    for name, (low, high) in _RANGES.items():
+        if fields.get(name) is not None:
+            _number(fields, name, low, high)
+    numbers = {
+        name: float(value)
+        for name, value in fields.items()
+        if isinstance(value, (int, float))
+        and -_MAX_NUMBER <= value <= _MAX_NUMBER
+        and _is_measurement(name)
+    }
+    state = _text(fields, "state", required=True)
+    if state != "ok":
+        for name in _SCORES:
+            numbers.pop(name, None)
+    return Report(
+        device=device,
+        boot=_text(fields, "boot", required=True),
+        seq=_integer(fields, "seq"),
+        time=_number(fields, "time", -_MAX_NUMBER),
+        duration_s=_number(fields, "duration", 0, _MAX_DURATION_S),
+        service_id=_service_id(fields),
+        name=_text(fields, "name"),
+        codec=_text(fields, "codec"),
+        state=state,
+        method=_text(fields, "method"),
+        numbers=numbers,
+    )
+
+
+def _status(device: str, fields: _Fields) -> Message:
+    online = fields.get("online")
+    if not isinstance(online, bool):
+        raise ValueError("online")
+    has_interval = fields.get("interval") is not None
+    interval_s = _number(fields, "interval", 0, _MAX_DURATION_S) if has_interval else 0.0
+    return Status(device, online, _text(fields, "boot") or None, interval_s)
+
+
+def _event(device: str, fields: _Fields) -> Message:
+    if fields.get("state") not in ("raised", "cleared"):
+        raise ValueError("state")
+    return Event(
+        device=device,
+        seq=_integer(fields, "seq"),
+        time=_number(fields, "time", -_MAX_NUMBER),
+        service_id=_service_id(fields),
+        alarm=_text(fields, "alarm", required=True),
+        raised=fields["state"] == "raised",
+    )
+
+
+_READERS = {"report": _report, "status": _status, "event": _event}
+
+
+@lru_cache(maxsize=4 * _MAX_FIELDS)
+def _is_measurement(name: str) -> bool:
+    return name not in _NOT_MEASUREMENTS and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name))
+
+
+def _service_id(fields: _Fields) -> int | None:
+    return None if fields.get("service_id") is None else _integer(fields, "service_id", high=0xFFFF)
+
+
+def _number(fields: _Fields, name: str, low: float, high: float = _MAX_NUMBER) -> float:
+    value = fields.get(name)
+    # NaN fails the comparison too.
+    if isinstance(value, bool) or not isinstance(value, (int, float)) or not low <= value <= high:
+        raise ValueError(name)
+    return float(value)
+
+
+def _integer(fields: _Fields, name: str, low: int = 0, high: int = _MAX_NUMBER) -> int:
+    value = _number(fields, name, low, high)
+    if not value.is_integer():
+        raise ValueError(name)
+    return int(value)
+
+
+def _text(fields: _Fields, name: str, *, required: bool = False) -> str:
+    value = fields.get(name)
+    if value is None:
+        value = ""
+    if not isinstance(value, str) or (required and not value):
+        raise ValueError(name)
+    return printable(value[:_MAX_TEXT_CHARACTERS])[:_MAX_TEXT_CHARACTERS]

@@ -1,0 +1,208 @@
+"""What is true of one receiver now, from messages that may be late, repeated or wrongly dated.
+
+Within a boot, `seq` orders reports. Silence is timed by arrival on the subscriber's monotonic
+clock. The receiver's own clock only groups the reports of an interval and helps to order boots.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from math import inf
+
+from probe.fleet.clocks import is_plausible
+from probe.fleet.decoding import COUNTS
+from probe.fleet.records import Report, Status
+from probe.telemetry.messages import ALARMS
+
+TREND_REPORTS = 10
+_MIN_SILENCE_S = 30.0
+_SILENT_INTERVALS = 3
+_INTERVAL_SPREAD_S = 2.0
+"""The reports of one interval arrive one by one, and get this long to do so."""
+_KEPT = (
+    *("mos", "wmber", "damaged_share", "cpu_share", "memory_bytes", "spool_messages"),
+    *("tuner_lock", "tuner_strength_dbm", "tuner_strength_relative"),
+    *("tuner_cnr_db", "tuner_cnr_relative"),
+    *(f"alarm_{alarm}" for alarm in ALARMS),
+    *COUNTS,
+)
+
+
+class Presence(StrEnum):
+    ONLINE = "online"
+    SILENT = "silent"
+    OFFLINE = "offline"
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    monotonic_s: float
+    unix_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class ServiceView:
+    report: Report
+    trend: tuple[float | None, ...]
+    """The latest scores, oldest first."""
+    totals: Mapping[str, float]
+    """Frame counts, summed since the service was first seen."""
+
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        return tuple(alarm for alarm in ALARMS if self.report.numbers.get(f"alarm_{alarm}"))
+
+
+@dataclass(frozen=True, slots=True)
+class ReceiverView:
+    device: str
+    presence: Presence
+    quiet_s: float
+    """Since the last sign of life."""
+    services: tuple[ServiceView, ...]
+    """Empty once the last report has expired."""
+    lag_s: float
+    """The last report's arrival minus its own time: a backlog, or a wrong clock."""
+    missed_reports: int
+    totals: Mapping[str, float]
+    """Transport counts, summed since the receiver was first seen."""
+
+
+class Receiver:
+    def __init__(self, device: str, silent_after_s: float | None, now: Moment) -> None:
+        self._device = device
+        self._silent_after_s = silent_after_s
+        self.heard_at = now.monotonic_s
+        self._online = True
+        self._announced_boot: str | None = None
+        self._former_boot: str | None = None
+        self._interval_s = 0.0
+        self._latest: Report | None = None
+        self._reported_at = -inf
+        self._interval_began_at = -inf
+        self._services: dict[int | None, ServiceView] = {}
+        self._unconfirmed: dict[int | None, ServiceView] = {}
+        """Services of the interval before, which the newest one has not named yet."""
+        self._lag_s = 0.0
+        self._missed_reports = 0
+        self._totals: Mapping[str, float] = {}
+
+    @property
+    def size(self) -> int:
+        """How many services it holds; at least 1, since it takes memory without any."""
+        return max(1, len(self._services) + len(self._unconfirmed))
+
+    def is_news(self, report: Report, now: Moment) -> bool:
+        """False for a duplicate, and for a report older than what is shown."""
+        latest = self._latest
+        if latest is None:
+            return True
+        if report.boot == latest.boot:
+            overtaken = _same_interval(report, latest) and report.service_id not in self._services
+            return report.seq > latest.seq or overtaken
+        if report.boot == self._announced_boot:
+            return True
+        # After a silence anything is better than nothing, so a wrong guess here cannot last.
+        if self._has_expired(self._reported_at, now):
+            return True
+        if report.boot == self._former_boot:
+            return False
+        if is_plausible(report.time, now.unix_s) and is_plausible(latest.time, now.unix_s):
+            return report.time >= latest.time
+        return latest.boot != self._announced_boot
+
+    def grows_with(self, report: Report) -> bool:
+        """Whether `report` names one service more. A change of channel does not."""
+        known = report.service_id in self._services or report.service_id in self._unconfirmed
+        return not known and not self._starts_interval(report)
+
+    def take_status(self, status: Status, now: Moment) -> None:
+        self._online = status.online
+        self.heard_at = now.monotonic_s
+        if status.online:
+            self._announced_boot = status.boot
+            self._interval_s = status.interval_s or self._interval_s
+
+    def take_report(self, report: Report, now: Moment) -> None:
+        """`report` must be news."""
+        numbers = report.numbers
+        report = replace(report, numbers={name: numbers[name] for name in _KEPT if name in numbers})
+        if self._starts_interval(report):
+            self._begin_interval(report, now)
+        self._take_service(report)
+        self._advance(report)
+        self._online = True
+        self.heard_at = self._reported_at = now.monotonic_s
+        self._lag_s = now.unix_s - report.time
+
+    def view(self, now: Moment) -> ReceiverView:
+        presence = Presence.SILENT if self._has_expired(self.heard_at, now) else Presence.ONLINE
+        services = tuple(self._services.values())
+        if self._has_expired(self._reported_at, now):
+            services = ()
+        elif now.monotonic_s - self._interval_began_at < _INTERVAL_SPREAD_S:
+            services += tuple(self._unconfirmed.values())
+        return ReceiverView(
+            device=self._device,
+            presence=presence if self._online else Presence.OFFLINE,
+            quiet_s=now.monotonic_s - self.heard_at,
+            services=services,
+            lag_s=self._lag_s,
+            missed_reports=self._missed_reports,
+            totals=self._totals,
+        )
+
+    def _has_expired(self, since: float, now: Moment) -> bool:
+        limit_s = self._silent_after_s or max(_MIN_SILENCE_S, _SILENT_INTERVALS * self._interval_s)
+        return now.monotonic_s - since > limit_s
+
+    def _starts_interval(self, report: Report) -> bool:
+        latest = self._latest
+        if latest is None or not _same_interval(report, latest):
+            return True
+        if report.service_id is None and report.time == latest.time:
+            return False
+        return report.service_id in self._services
+
+    def _begin_interval(self, report: Report, now: Moment) -> None:
+        self._unconfirmed, self._services = self._services, {}
+        if report.service_id not in self._unconfirmed and self._unconfirmed:
+            # A new service takes the place of an old one, so that the size stays as it is and the
+            # channel that was left goes at once. If that one reports after all, it starts afresh.
+            self._unconfirmed.popitem()
+        self._interval_began_at = now.monotonic_s
+        # Each service's report repeats the counts of the whole transport stream.
+        self._totals = _added(self._totals, report, ("continuity_errors", "transport_errors"))
+
+    def _take_service(self, report: Report) -> None:
+        key = report.service_id
+        sibling = self._services.get(key)
+        before = sibling or self._unconfirmed.pop(key, None)
+        trend, totals = (before.trend, before.totals) if before else ((), {})
+        totals = _added(totals, report, ("frames", "damaged_frames", "lost_frames"))
+        if sibling:
+            # Services with withheld ids cannot be told apart, so the worst stands for them all.
+            report = min(sibling.report, report, key=lambda one: one.mos or inf)
+            trend = trend[:-1]
+        self._services[key] = ServiceView(report, (*trend, report.mos)[-TREND_REPORTS:], totals)
+
+    def _advance(self, report: Report) -> None:
+        latest = self._latest
+        if latest is not None and report.boot != latest.boot:
+            self._former_boot = latest.boot
+            self._missed_reports += report.seq
+            self._interval_s = 0.0
+        elif latest is not None:
+            if report.seq <= latest.seq:
+                return
+            self._missed_reports += report.seq - latest.seq - 1
+        self._latest = report
+        self._interval_s = max(self._interval_s, report.duration_s)
+
+
+def _same_interval(one: Report, other: Report) -> bool:
+    return one.boot == other.boot and abs(one.time - other.time) <= one.duration_s / 2
+
+
+def _added(totals: Mapping[str, float], report: Report, names: tuple[str, ...]) -> dict[str, float]:
+    return {name: totals.get(name, 0.0) + report.numbers.get(name, 0.0) for name in names}

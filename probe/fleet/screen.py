@@ -1,0 +1,101 @@
+"""The fleet on one terminal screen. Every cell is `Text`, in which rich reads no markup."""
+
+import heapq
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from probe.fleet.receiver import Presence, ReceiverView
+from probe.fleet.rows import GOOD_MOS, Row, rows
+
+_BARS = "▁▂▃▄▅▆▇█"
+_POOR_MOS = 3.0
+_LINES_AROUND_ROWS = 3
+_HEADINGS = ("DEVICE", "SERVICE", "STATE", "MOS", "TREND", "SIGNAL", "ALARMS", "SEEN")
+_GAP = 2
+_MIN_WIDTH = 6
+
+
+def screen(
+    receivers: Sequence[ReceiverView],
+    outcomes: Mapping[str, int],
+    *,
+    problem: str | None,
+    size: tuple[int, int],
+    unicode: bool = True,
+) -> Group:
+    """As many of the worst rows as fit in `size`, which is columns and lines."""
+    columns, lines = size
+    every_row = list(rows(receivers))
+    shown = heapq.nsmallest(max(1, lines - _LINES_AROUND_ROWS), every_row, key=Row.rank)
+    cells = [_cells(row, unicode) for row in shown]
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading, width in zip(_HEADINGS, _widths(cells, columns), strict=True):
+        table.add_column(
+            heading,
+            width=width,
+            no_wrap=True,
+            overflow="ellipsis" if unicode else "crop",
+            justify="right" if heading in ("MOS", "SEEN") else "left",
+        )
+    for row, texts in zip(shown, cells, strict=True):
+        table.add_row(*texts, style=_colour(row))
+    hidden = len(every_row) - len(shown)
+    footer = [Text(f"and {hidden:,} more, none worse", style="dim")] if hidden else []
+    return Group(_summary(receivers, outcomes, problem), table, *footer)
+
+
+def _summary(
+    receivers: Sequence[ReceiverView], outcomes: Mapping[str, int], problem: str | None
+) -> Text:
+    census = Counter(each.presence for each in receivers)
+    summary = Text(no_wrap=True, overflow="crop")
+    if problem:
+        summary.append(f"The broker {problem}.  ", style="bold red")
+    summary.append(", ".join(f"{census[presence]:,} {presence}" for presence in Presence))
+    if skipped := [f"{n:,} {fate}" for fate, n in outcomes.items() if n and fate != "accepted"]:
+        summary.append(f"  messages skipped: {', '.join(skipped)}", style="dim")
+    return summary
+
+
+def _cells(row: Row, unicode: bool) -> list[Text]:
+    trend = _sparkline(row.service.trend) if row.service and unicode else row.change
+    age = _age(row.receiver.quiet_s)
+    cells = row.receiver.device, row.title, row.state, row.score, trend, row.signal, row.alarms, age
+    return [Text(cell) for cell in cells]
+
+
+def _widths(cells: Sequence[Sequence[Text]], columns: int) -> list[int]:
+    """The widest columns give way. Left to itself, rich shrinks all alike and loses the scores."""
+    widths = [
+        max(len(heading), *(texts[index].cell_len for texts in cells), 0)
+        for index, heading in enumerate(_HEADINGS)
+    ]
+    while sum(widths) + _GAP * (len(widths) - 1) > columns and max(widths) > _MIN_WIDTH:
+        widths[widths.index(max(widths))] -= 1
+    return widths
+
+
+def _sparkline(scores: Sequence[float | None]) -> str:
+    steps = (len(_BARS) - 1) / 4
+    return "".join(" " if mos is None else _BARS[round((mos - 1) * steps)] for mos in scores)
+
+
+def _age(seconds: float) -> str:
+    for unit, length_s in (("d", 86_400), ("h", 3600), ("m", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds // length_s:.0f}{unit}"
+    return f"{seconds:.0f}s"
+
+
+def _colour(row: Row) -> str:
+    if row.blank_screen or row.alarms:
+        return "red"
+    if row.mos is None:
+        return "magenta" if row.receiver.presence is Presence.SILENT else "dim"
+    if row.mos < _POOR_MOS:
+        return "red"
+    return "yellow" if row.mos < GOOD_MOS else "green"
