@@ -111,6 +111,8 @@ class Framer:
 def _in_step(data: memoryview, stride: int) -> tuple[int, bool]:
     """How many whole packets can be handed on, and whether sync is lost after them."""
     whole = min((len(data) + stride - PACKET_BYTES) // stride, _RUN_PACKETS)
+    if not whole:
+        return 0, False
     bad = np.frombuffer(data, np.uint8)[: whole * stride : stride] != SYNC_BYTE
     if not np.count_nonzero(bad):
         return whole, False
@@ -179,10 +181,12 @@ def looks_like_transport(head: bytes) -> bool:
     framer = Framer(Tally())
     runs = [*framer.feed(head), *framer.finish()]
     packets = sum(run.count for run in runs)
-    evidence = [_evidence(run.data, run.count, run.stride) for run in runs]
-    well_formed = sum(counts[0] for counts in evidence)
-    continued = sum(counts[1] for counts in evidence)
+    if not packets:
+        return False
+    evidence = (_evidence(run.data, run.count, run.stride) for run in runs)
+    well_formed, continued, broken = map(sum, zip(*evidence, strict=True))
     if packets >= _SURE_PACKETS:
-        return 2 * well_formed > packets and continued > 0
+        steady = packets >= _SURE_PACKETS * len(runs)
+        return 2 * well_formed > packets and continued > (0 if steady else broken)
     fills_head = packets * max(STRIDES) + PACKET_BYTES > len(head)
-    return packets > 0 and fills_head and well_formed == packets and not head.startswith(b"GIF8")
+    return fills_head and well_formed == packets and not head.startswith(b"GIF8")
