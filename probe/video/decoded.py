@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import av
 import numpy as np
 
-from probe.arrays import ByteArray
+from probe.arrays import BoolArray, ByteArray, FloatArray
 
 MACROBLOCK = 16
 
@@ -44,3 +44,14 @@ class DecodedPicture:
     @property
     def grid(self) -> tuple[int, int]:
         return grid_shape(self.frame.width, self.frame.height)
+
+
+@dataclass(frozen=True, slots=True)
+class FrameMaps:
+    """What a frame's score was made of, on the macroblock grid."""
+
+    damage: BoolArray
+    saliency: FloatArray
+    gradient: FloatArray
+    thumbnail: ByteArray | None = None
+    """The viewer's picture, small and in RGB."""

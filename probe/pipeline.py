@@ -1,0 +1,141 @@
+"""Bytes in, scores out. After construction there is no I/O and no clock."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+from probe.errors import UsageError
+from probe.monitor import Monitor
+from probe.quality.mos_table import load_table
+from probe.quality.pooling import Pool
+from probe.quality.records import FrameScore, Scores
+from probe.quality.scorer import Scorer
+from probe.saliency.faces import open_detector
+from probe.settings import DECODE_MODES, Effort, Settings
+from probe.summary import ServiceSummary, Summary
+from probe.transport.demux import Demux
+from probe.transport.records import Pes, Service, ServiceList, Traffic
+from probe.video.decoded import FrameMaps
+
+__all__ = ["FrameListener", "Pipeline", "ServiceSummary", "Summary"]
+
+FrameListener = Callable[[Service, FrameScore, FrameMaps | None], None]
+_MAX_DEPARTED = 64
+_Key = tuple[int | None, int | None]
+
+
+class Pipeline:
+    """Results do not depend on how the bytes are chunked."""
+
+    def __init__(self, settings: Settings, on_frame: FrameListener | None = None) -> None:
+        if settings.decode not in DECODE_MODES:
+            modes = ", ".join(DECODE_MODES)
+            raise UsageError(f"unknown decode mode '{settings.decode}'; use one of {modes}")
+        self._settings, self._on_frame = settings, on_frame
+        self._new_pool = partial(Pool, load_table(settings.mos_table), settings.pooling)
+        self._new_pool()
+        Scorer(settings, None)  # a wrong name fails here, not at the first picture
+        wants_faces = settings.faces and settings.decode != "never"
+        self._detector = open_detector(settings.face_model) if wants_faces else None
+        self._demux = Demux(settings.service_id, filtered=settings.filtered)
+        self._effort = Effort.FULL
+        self._services: dict[_Key, tuple[Service, Monitor]] = {}
+        self._departed: dict[_Key, tuple[Service, Monitor]] = {}
+        """Services that left during this period. Those that had frames are still reported."""
+        self._by_pid: dict[int | None, list[Monitor]] = {}
+        self._frame_rate: float | None = None
+
+    def feed(self, data: bytes | bytearray | memoryview, now_s: float | None = None) -> None:
+        """Take transport stream bytes. `now_s` is monotonic, and only serves to notice a stall."""
+        self.feed_events(self._demux.feed(data), now_s)
+
+    def feed_events(self, events: Iterable[Pes | ServiceList], now_s: float | None = None) -> None:
+        """Take video that is already demultiplexed."""
+        for event in events:
+            if isinstance(event, Pes):
+                for monitor in self._by_pid.get(event.pid, ()):
+                    monitor.push(event, now_s)
+            else:
+                self._follow(event.services)
+
+    def assume_frame_rate(self, frame_rate: float | None) -> None:
+        """For later services whose headers and timestamps give none."""
+        self._frame_rate = frame_rate
+
+    def interrupt(self) -> None:
+        """The probe itself lost input here. Scoring resumes at the next entry point."""
+        self.feed_events(self._demux.interrupt())
+        self.flush()
+
+    def finish(self) -> None:
+        """The transport stream has ended."""
+        self.feed_events(self._demux.finish())
+        self.flush(unfinished=False)
+
+    def flush(self, *, unfinished: bool = True) -> None:
+        """Score the frames that are still held back."""
+        for _, monitor in self._services.values():
+            monitor.flush(unfinished=unfinished)
+
+    def set_effort(self, effort: Effort) -> None:
+        self._effort = effort
+        for _, monitor in self._services.values():
+            monitor.set_effort(effort)
+
+    def wanted_pids(self) -> frozenset[int]:
+        return self._demux.wanted_pids()
+
+    def listed_service_ids(self) -> tuple[int, ...]:
+        return self._demux.listed_service_ids()
+
+    def shown_size(self, service: Service) -> tuple[int, int] | None:
+        """The width and height of a service's first picture."""
+        known = self._services.get(_key(service)) or self._departed.get(_key(service))
+        return known[1].shown_size if known else None
+
+    def take_summary(self, now_s: float | None = None) -> Summary:
+        """The period since the last call."""
+        traffic = self._demux.take_traffic()
+        departed = [_summarise(*each, {}, None) for each in self._departed.values()]
+        self._departed.clear()
+        current = [_summarise(*each, traffic, now_s) for each in self._services.values()]
+        services = (*(each for each in departed if each.scores.frames), *current)
+        return Summary(self._demux.take_counters(), services)
+
+    def _follow(self, services: tuple[Service, ...]) -> None:
+        previous, self._services, self._by_pid = self._services, {}, {}
+        for service in services:
+            key = _key(service)
+            before, monitor = previous.pop(key, None) or self._departed.pop(key, (None, None))
+            if monitor is None:
+                scorer = Scorer(self._settings, self._detector)
+                monitor = Monitor(
+                    service.codec, self._settings, scorer, self._new_pool, self._frame_rate
+                )
+            elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
+                monitor.change_stream(service.codec)
+            monitor.set_effort(self._effort)
+            if self._on_frame:
+                monitor.on_frame = partial(self._on_frame, service)
+            self._services[key] = service, monitor
+            self._by_pid.setdefault(service.video_pid, []).append(monitor)
+        for key, (service, monitor) in previous.items():
+            monitor.flush()
+            if monitor.shown_size and len(self._departed) < _MAX_DEPARTED:
+                self._departed[key] = service, monitor
+
+
+def _key(service: Service) -> _Key:
+    """A service keeps its identity when its video moves to another PID."""
+    return (None, service.video_pid) if service.service_id is None else (service.service_id, None)
+
+
+def _summarise(
+    service: Service, monitor: Monitor, traffic: dict[int, Traffic], now_s: float | None
+) -> ServiceSummary:
+    pid = service.video_pid
+    state, scores = monitor.take_period(
+        Traffic() if pid is None else traffic.get(pid, Traffic()), now_s
+    )
+    saliency = monitor.saliency if scores != Scores() else None
+    return ServiceSummary(replace(service, codec=monitor.codec), state, scores, saliency)

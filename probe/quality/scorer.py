@@ -1,0 +1,121 @@
+"""From the video stage's verdict on a frame to its score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from probe.arrays import BoolArray, ByteArray, FloatArray
+from probe.quality import wmber
+from probe.quality.records import FrameScore
+from probe.saliency.faces import FaceDetector
+from probe.saliency.tracker import SaliencyTracker
+from probe.settings import Settings
+from probe.video.coded import TICKS_PER_S
+from probe.video.decoded import DecodedPicture, FrameMaps, plane_array
+from probe.video.examiner import Verdict
+
+TYPICAL_GRADIENT = 0.07
+"""Stands in for eq. 8 in an estimate: about its mean on broadcast pictures."""
+_THUMBNAIL_WIDTH = 480
+
+
+@dataclass(frozen=True, slots=True)
+class Weighing:
+    """What is kept of a decoded picture."""
+
+    damaged_share: float
+    wmber: float
+    wmber_normalised: float
+    salient_share: float
+    maps: FrameMaps | None
+
+
+class Scorer:
+    """Scores the frames of one video stream."""
+
+    def __init__(self, settings: Settings, detector: FaceDetector | None) -> None:
+        self.saliency = SaliencyTracker(settings.saliency, detector)
+        # Scores must not depend on which clean frames were decoded, so those have their own tracker.
+        self._clean_saliency = SaliencyTracker(settings.saliency, detector)
+        self._keep_maps, self._keep_thumbnails = settings.keep_maps, settings.keep_thumbnails
+        self._next_pts = 0.0
+
+    def weigh(self, picture: DecodedPicture, damage: BoolArray) -> Weighing | None:
+        damaged = np.count_nonzero(damage)
+        if not damaged and not self._keep_maps:
+            return None
+        saliency = (self.saliency if damaged else self._clean_saliency).weigh(picture)
+        gradient = wmber.block_gradient(plane_array(picture.frame, 0))
+        return Weighing(
+            damaged / damage.size,
+            wmber.wmber(damage, gradient, saliency),
+            wmber.wmber_normalised(damage, gradient, saliency),
+            wmber.weighted_share(damage, saliency),
+            self._maps(picture, damage, saliency, gradient),
+        )
+
+    def score(self, verdict: Verdict[Weighing]) -> FrameScore:
+        frame, (losses, share), weighing = verdict.frame, verdict.exposure, verdict.measurement
+        pts = round(self._next_pts) if frame.pts is None else frame.pts
+        self._next_pts = (self._next_pts if frame.pts is None else pts) + frame.period
+        duration_s = frame.period / TICKS_PER_S
+        kind = None if frame.lost else frame.header.type
+        if frame.lost or verdict.frozen:
+            return unseen_frame(pts, duration_s, kind, losses, estimated=verdict.estimated)
+        if weighing and weighing.damaged_share:
+            return FrameScore(
+                pts,
+                duration_s,
+                kind,
+                damaged_share=weighing.damaged_share,
+                wmber=weighing.wmber,
+                wmber_normalised=weighing.wmber_normalised,
+                salient_share=weighing.salient_share,
+                losses=max(losses, 1),
+            )
+        if verdict.estimated and share:
+            return FrameScore(
+                pts,
+                duration_s,
+                kind,
+                damaged_share=share,
+                wmber=1 - TYPICAL_GRADIENT * share,
+                wmber_normalised=1 - share,
+                salient_share=share,
+                losses=losses,
+                estimated=True,
+            )
+        return FrameScore(pts, duration_s, kind, estimated=verdict.estimated)
+
+    def _maps(
+        self, picture: DecodedPicture, damage: BoolArray, saliency: FloatArray, gradient: FloatArray
+    ) -> FrameMaps | None:
+        if self._keep_thumbnails and damage.any():
+            return FrameMaps(damage, saliency, gradient, _thumbnail(picture))
+        return FrameMaps(damage, saliency, gradient) if self._keep_maps else None
+
+
+def unseen_frame(
+    pts: int, duration_s: float, kind: str | None, losses: int, *, estimated: bool = False
+) -> FrameScore:
+    """A frame in whose place the viewer sees an older one. With no `kind`, it was lost."""
+    return FrameScore(
+        pts,
+        duration_s,
+        kind,
+        lost=kind is None,
+        damaged_share=1.0,
+        wmber=0.0,
+        wmber_normalised=0.0,
+        salient_share=1.0,
+        losses=losses,
+        estimated=estimated,
+    )
+
+
+def _thumbnail(picture: DecodedPicture) -> ByteArray:
+    frame = picture.frame
+    width = min(frame.width, _THUMBNAIL_WIDTH)
+    height = max(round(frame.height * width / frame.width), 1)
+    small = frame.reformat(width, height, "rgb24", interpolation="AREA", threads=1)
+    return small.to_ndarray().astype(np.uint8)

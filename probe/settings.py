@@ -1,0 +1,36 @@
+"""What a caller chooses about the analysis."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+DECODE_MODES = ("always", "on-loss", "never")
+
+
+class Effort(IntEnum):
+    """The steps down from what the settings ask for, for a receiver that is short of CPU."""
+
+    FULL = 0
+    REDUCED = 1
+    """Decode only on loss and without the loop filter; no faces, and saliency less often."""
+    ESTIMATE = 2
+    """Decode nothing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    service_id: int | None = None
+    decode: str = "on-loss"
+    saliency: str = "default"
+    face_model: Path | None = None
+    faces: bool = True
+    mos_table: Path | None = None
+    pooling: str | None = None
+    audit_interval_s: float = 60
+    """Zero turns the audit off."""
+    filtered: bool = False
+    """The input carries only the PIDs that the pipeline asks for."""
+    keep_maps: bool = False
+    """Hand on `FrameMaps` with each decoded frame, clean ones too."""
+    keep_thumbnails: bool = False
+    """Hand on `FrameMaps`, with a picture, with each damaged frame."""

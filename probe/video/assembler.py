@@ -1,0 +1,186 @@
+"""Groups units into frames by their headers.
+
+PES boundaries are not trusted: after a gap, one PES packet can hold parts of several pictures.
+"""
+
+from probe.transport.records import Pes
+from probe.video.bits import HeaderError
+from probe.video.coded import CodedFrame
+from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
+from probe.video.syntax import FRAME, Header, Role, Syntax
+from probe.video.units import Unit, UnitSplitter
+
+_MAX_PREFIX_UNITS = 300
+_REGULAR = 3
+_MOST_REGULAR = 12
+
+
+class Assembler:
+    """A frame is handed on when the next one starts."""
+
+    def __init__(self, syntax: Syntax) -> None:
+        self._syntax = syntax
+        self._splitter = UnitSplitter(attach_extensions=syntax.codec == "mpeg2video")
+        self._done: list[CodedFrame] = []
+        self._frame: CodedFrame | None = None
+        self._prefix: list[Unit] = []
+        self._stamp: Pes | None = None
+        self._signalled = False
+        self._gap_in_frame = False
+        self._gap_since_slice = False
+        self._last_slice = b""
+        self._astray = False
+        """The slices now arriving are of a picture whose header was lost."""
+        self._bytes = 0
+        self._slices = 0
+        self._usual_slices = 0
+        self._regularity = 0
+
+    def push(self, pes: Pes) -> list[CodedFrame]:
+        self._take_all(self._splitter.split(pes))
+        return self._hand_on()
+
+    def flush(self, *, unfinished: bool) -> list[CodedFrame]:
+        self._take_all(self._splitter.flush())
+        if self._frame:
+            self._frame.unfinished = unfinished
+            self._end_frame(self._frame)
+        return self._hand_on()
+
+    def _hand_on(self) -> list[CodedFrame]:
+        done, self._done = self._done, []
+        return done
+
+    def _take_all(self, units: list[Unit]) -> None:
+        for unit in units:
+            if unit.opens is not None:
+                self._signalled |= unit.opens.discontinuity
+                if unit.opens.pts is not None:
+                    self._stamp = unit.opens
+                unit.opens = None
+            try:
+                if unit.data:
+                    self._take(unit)
+            except HeaderError:
+                self._note_gap()
+            if unit.cut is not None:
+                self._note_gap()
+
+    def _note_gap(self) -> None:
+        self._gap_in_frame = self._gap_since_slice = True
+        self._stamp = None
+
+    def _take(self, unit: Unit) -> None:
+        role = self._syntax.role(unit.data)
+        if role is Role.PADDING:
+            return
+        if role is Role.FIRST:
+            self._begin(unit)
+        elif role is Role.SLICE:
+            self._slice(unit)
+        elif role is Role.SUFFIX:
+            self._append(unit)
+        elif unit.cut is None:
+            if role is Role.PARAMETERS:
+                self._syntax.learn(unit.data)
+            if len(self._prefix) < _MAX_PREFIX_UNITS and len(unit.data) < MAX_PICTURE_BYTES >> 8:
+                self._prefix.append(unit)
+
+    def _slice(self, unit: Unit) -> None:
+        syntax = self._syntax
+        # A new timestamp or a prefix before a slice is a sign that a first slice has gone.
+        doubtful = self._gap_since_slice or self._stamp is not None or self._prefix
+        if self._frame is None or (
+            (doubtful or self._astray)
+            and self._last_slice
+            and not syntax.continues(unit.data[: unit.cut], self._last_slice)
+        ):
+            if syntax.slices_name_picture:
+                self._begin(unit, headless=True)
+                return
+            self._astray = self._gap_in_frame = True
+        if self._astray:
+            unit.cut = 0
+        elif self._gap_since_slice and self._frame:
+            self._frame.hit = True
+        self._append(unit)
+        self._slices += 1
+        self._gap_since_slice = False
+        if not self._astray:
+            self._last_slice = unit.data[: unit.cut]
+
+    def _append(self, unit: Unit) -> None:
+        frame = self._frame
+        if frame is None:
+            return
+        self._bytes += len(unit.data)
+        if self._bytes > MAX_PICTURE_BYTES or len(frame.fields[-1]) >= MAX_PICTURE_UNITS:
+            frame.hit = True
+            return
+        frame.fields[-1].append(unit)
+        frame.hit |= unit.cut is not None
+
+    def _begin(self, unit: Unit, *, headless: bool = False) -> None:
+        head = unit.data[: unit.cut]
+        try:
+            header = self._syntax.begin(head)
+        except HeaderError:
+            self._astray = True
+            raise
+        frame = self._frame
+        if frame and _completes(frame, header, after_gap=self._gap_in_frame):
+            self._end_field(frame)
+            frame.fields.append(self._prefix)
+        else:
+            if frame:
+                self._end_frame(frame)
+            self._frame = frame = CodedFrame(header, [self._prefix], after_gap=self._gap_in_frame)
+            frame.signalled, self._signalled, self._gap_in_frame = self._signalled, False, False
+            if self._stamp:
+                frame.pts, frame.dts = self._stamp.pts, self._stamp.dts
+            if header.recovery is not None or header.type == "I":
+                frame.parameters = self._syntax.parameters()
+        frame.hit |= headless
+        self._prefix, self._stamp, self._last_slice = [], None, head
+        self._astray = self._gap_since_slice = False
+        self._bytes, self._slices = 0, 1
+        self._append(unit)
+
+    def _end_field(self, frame: CodedFrame) -> None:
+        """Notice slices that went missing upstream of a remultiplexer, where no counter shows it."""
+        # A gap after the last slice that arrived may have held further slices.
+        frame.hit |= self._gap_since_slice and self._slices != self._usual_slices
+        if frame.header.structure != FRAME or frame.unfinished:
+            return
+        if self._slices == self._usual_slices:
+            self._regularity = min(self._regularity + 1, _MOST_REGULAR)
+            return
+        if self._slices < self._usual_slices and self._regularity >= _REGULAR:
+            frame.hit = True
+            frame.absent_share = 1 - self._slices / self._usual_slices
+        self._regularity -= 1
+        if self._regularity <= 0 or self._slices > self._usual_slices:
+            self._usual_slices, self._regularity = self._slices, 0
+
+    def _end_frame(self, frame: CodedFrame) -> None:
+        self._end_field(frame)
+        # A field without its partner is legal, but in broadcast it only comes of loss.
+        lone_field = frame.header.structure != FRAME and len(frame.fields) == 1
+        unexpected = frame.after_gap or self._gap_in_frame or frame.pts is not None
+        if lone_field and unexpected and not frame.unfinished:
+            frame.hit, frame.absent_share = True, 1.0
+        self._done.append(frame)
+        self._frame = None
+
+
+def _completes(frame: CodedFrame, header: Header, *, after_gap: bool) -> bool:
+    """Whether `header` is that of the second field of `frame`."""
+    first = frame.header
+    return (
+        first.structure + header.structure == 3
+        and len(frame.fields) == 1
+        and first.number == header.number
+        and first.reference >= header.reference
+        and not header.restart
+        and (not after_gap or header.order - first.order in (0, 1))
+    )

@@ -1,0 +1,58 @@
+"""A coded frame on its way from the transport stream to the decoders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from probe.video.syntax import Header
+from probe.video.units import Unit
+
+TICKS_PER_S = 90_000
+
+
+@dataclass(slots=True, eq=False)
+class CodedFrame:
+    """Both fields of a frame, or a lost frame's place.
+
+    It is the one record that stages complete in place, because a clean stream's cost is mostly the
+    making of such records.
+    """
+
+    header: Header
+    """Of the first field. A lost frame has that of the frame after it, with its own order."""
+    fields: list[list[Unit]] = field(default_factory=list)
+    """The units of the frame, or of each field. Empty for a lost frame."""
+
+    # From the assembler:
+    pts: int | None = None
+    dts: int | None = None
+    parameters: bytes = b""
+    """At an entry point, the parameter sets in force."""
+    after_gap: bool = False
+    """Bytes were lost since the start of the frame before."""
+    signalled: bool = False
+    """The transport stream announced a discontinuity here."""
+    hit: bool = False
+    """It has lost data, or may have."""
+    absent_share: float = 0.0
+    """How much of it is missing in whole slices or fields."""
+    unfinished: bool = False
+    """The input or the programme ended within it, which is no damage."""
+
+    # From the clock and the timeline:
+    decode_time: int | None = None
+    time: int = 0
+    """Display time in ticks, free of wraps and jumps."""
+    epoch: int = 0
+    """Order counts compare only within an epoch."""
+    period: float = 0.0
+    """The usual time from one frame to the next, in ticks."""
+    stand_ins: Sequence[bytes] = ()
+    """Empty pictures for the references that were lost just before this frame."""
+
+    @property
+    def lost(self) -> bool:
+        return not self.fields
+
+    @property
+    def size(self) -> int:
+        return sum(len(unit.data) for units in self.fields for unit in units)

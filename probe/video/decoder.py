@@ -1,0 +1,140 @@
+"""One FFmpeg decoder, with control over what its picture buffers hold before it writes to them.
+
+Where FFmpeg does not conceal, a lost region keeps whatever its buffer held. The decoder takes its
+next buffer from a last-in, first-out pool, so we keep every frame until the decoder has let go of
+it, and return one, prepared, just before each picture.
+
+To learn that it has let go, each packet carries a token as its `opaque` value. FFmpeg copies that
+to the frame and we clear it on ours, so the token dies with the decoder's last reference.
+"""
+
+import weakref
+from collections.abc import Callable, Sequence
+
+import av
+import numpy as np
+
+from probe.video.limits import MAX_PICTURE_PIXELS
+
+_MAX_HELD_FRAMES = 40
+
+
+class _Token:
+    __slots__ = ("__weakref__", "serial")
+
+    def __init__(self, serial: int | None) -> None:
+        self.serial = serial
+
+
+Output = tuple[int, av.VideoFrame]
+"""A frame and the serial number that it was sent with."""
+
+
+class Decoder:
+    def __init__(self, codec: str, *, conceal: bool, deblock: bool) -> None:
+        context = av.CodecContext.create(codec, "r")
+        assert isinstance(context, av.VideoCodecContext)
+        context.thread_count = 1
+        context.options = {
+            "flags": "+copy_opaque+output_corrupt",
+            "flags2": "+showall+export_mvs" if conceal else "+showall",
+            "ec": "guess_mvs+deblock" if conceal else "0",
+            "skip_loop_filter": "default" if deblock else "all",
+            "max_pixels": str(2 * MAX_PICTURE_PIXELS),
+            # Otherwise H.264 guesses its reorder depth, and drops a picture whenever it guessed low.
+            "strict": "strict" if codec == "h264" else "normal",
+        }
+        self._context = context
+        self._tokens: dict[int, weakref.ref[_Token]] = {}
+        self._in_use: list[tuple[weakref.ref[_Token], av.VideoFrame]] = []
+        self._spares: list[av.VideoFrame] = []
+        self.refused = False
+        """Whether the last call met data that it could not decode at all."""
+
+    @property
+    def spare_buffers(self) -> int:
+        self._reclaim()
+        return len(self._spares)
+
+    def holds(self, serial: int) -> bool:
+        """Whether the frame sent as `serial` can still come out."""
+        token = self._tokens.get(serial)
+        return token is not None and token() is not None
+
+    def decode(
+        self,
+        fields: Sequence[bytes],
+        serial: int | None,
+        prepare: Callable[[av.VideoFrame], None] | None,
+        *,
+        busy: Sequence[av.VideoFrame] = (),
+        reserve: int = 0,
+    ) -> list[Output]:
+        """Decode one frame. With a `serial` of None it never comes out.
+
+        `prepare` writes to the buffer first. `busy` are earlier outputs that the caller still
+        reads, and `reserve` is how many spare buffers to keep back for later frames.
+        """
+        self._reclaim()
+        self._offer_buffer(prepare, busy, reserve)
+        token = _Token(serial)
+        self._tokens = {key: each for key, each in self._tokens.items() if each() is not None}
+        if serial is not None:
+            self._tokens[serial] = weakref.ref(token)
+        self.refused = False
+        outputs = []
+        for data in fields:
+            if data:
+                # A packet made from bytes would lack the padding that the decoder reads into.
+                packet = av.Packet(len(data))
+                packet.update(data)
+                packet.opaque = token
+                outputs += self._send(packet)
+        return outputs
+
+    def stop(self) -> list[Output]:
+        """Give up the frames still inside, and forget the references."""
+        outputs = self._send(None)
+        self._context.flush_buffers()
+        self._tokens.clear()
+        self._spares += (frame for _, frame in self._in_use)
+        self._in_use.clear()
+        return outputs
+
+    def _reclaim(self) -> None:
+        self._spares += (frame for token, frame in self._in_use if token() is None)
+        self._in_use = [each for each in self._in_use if each[0]() is not None]
+        del self._in_use[:-_MAX_HELD_FRAMES], self._spares[:-_MAX_HELD_FRAMES]
+
+    def _offer_buffer(
+        self,
+        prepare: Callable[[av.VideoFrame], None] | None,
+        busy: Sequence[av.VideoFrame],
+        reserve: int,
+    ) -> None:
+        free = [i for i, frame in enumerate(self._spares) if not any(frame is b for b in busy)]
+        if len(free) > reserve:
+            frame = self._spares.pop(free[-1])
+            if prepare:
+                prepare(frame)
+
+    def _send(self, packet: av.Packet | None) -> list[Output]:
+        try:
+            frames = self._context.decode(packet)
+        except av.FFmpegError:
+            self.refused = True
+            return []
+        outputs = []
+        for frame in frames:
+            token, frame.opaque = frame.opaque, None
+            if isinstance(token, _Token):
+                self._in_use.append((weakref.ref(token), frame))
+                if token.serial is not None:
+                    self._tokens.pop(token.serial, None)
+                    outputs.append((token.serial, frame))
+        return outputs
+
+
+def blank(frame: av.VideoFrame, plane: int = 0) -> None:
+    """Zero a plane, as in a buffer that was never used. No legal picture has that value."""
+    np.frombuffer(memoryview(frame.planes[plane]), np.uint8).fill(0)

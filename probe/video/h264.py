@@ -1,0 +1,189 @@
+"""Follows the headers of an H.264 stream: entry points, picture order and missing references."""
+
+from collections.abc import Sequence
+
+from probe.video import h264_slices
+from probe.video.bits import BitReader, HeaderError, unwrap
+from probe.video.h264_parameters import read_pps, read_sps
+from probe.video.h264_slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Slice
+from probe.video.parameter_sets import ParameterSets
+from probe.video.syntax import BOTTOM_FIELD, Header, Role
+
+_NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
+_RECOVERY_POINT = 6
+_SEI_SEARCH_BYTES = 2048
+
+
+class H264:
+    """See `Syntax`."""
+
+    codec = "h264"
+    order_step = 2
+    slices_name_picture = True
+    names_references = True
+
+    def __init__(self) -> None:
+        self.may_leave_holes = False
+        self._sps = ParameterSets(read_sps, 4)
+        self._pps = ParameterSets(read_pps, 4)
+        self._recovery: int | None = None
+        self._sps_sent = False
+        # Of the last reference picture:
+        self._frame_num: int | None = None
+        self._order = 0
+        self._unit = b""
+        # What wraps of frame_num and memory resets have added so far:
+        self._frame_num_offset = 0
+        self._order_offset = 0
+
+    def role(self, unit: bytes) -> Role:
+        kind = unit[3] & 0x9F
+        if kind in (_NON_IDR, h264_slices.IDR):
+            return Role.FIRST if unit[4:5] >= b"\x80" else Role.SLICE
+        if kind in (_SPS, _PPS):
+            return Role.PARAMETERS
+        if kind == _SEI:
+            recovery = _recovery_count(unit)
+            if recovery is not None:
+                self._recovery = recovery
+                return Role.PREFIX
+            # The decoder reads x264's version from its user data, to copy that version's bugs.
+            return Role.PREFIX if unit[4:5] == b"\5" else Role.PADDING
+        if kind == _END_OF_SEQUENCE:
+            self.forget_references()
+        return Role.PADDING
+
+    def learn(self, unit: bytes) -> None:
+        if unit[3] & 31 == _SPS:
+            self._sps.learn(unit)
+            self._sps_sent = True
+            self.may_leave_holes = not all(sps.frames_only for sps in self._sps.by_id.values())
+        else:
+            self._pps.learn(unit)
+
+    def parameters(self) -> bytes:
+        return self._sps.as_sent() + self._pps.as_sent()
+
+    def begin(self, unit: bytes) -> Header:
+        recovery, sps_sent = self._recovery, self._sps_sent
+        self._recovery, self._sps_sent = None, False
+        head = self._slice(unit)
+        idr = head.idr_id is not None
+        if idr:
+            self._frame_num = None
+            self._order = self._frame_num_offset = self._order_offset = 0
+        # Some encoders mark their entry points with nothing but repeated parameter sets.
+        if idr or (recovery is None and sps_sent and head.type == "I"):
+            recovery = 0
+        missing = self._missing_references(head)
+        if self._frame_num is not None and head.frame_num < self._frame_num:
+            self._frame_num_offset += 1 << head.sps.frame_num_bits
+            self._frame_num -= 1 << head.sps.frame_num_bits
+        order = self._order_count(head)
+        if head.reference:
+            self._frame_num, self._order = head.frame_num, order
+            self._unit = unit[: 3 + LONG_HEADER_BYTES]
+        elif missing:
+            self._frame_num, self._unit = head.frame_num - 1, b""
+        return Header(
+            head.sps.geometry,
+            head.type,
+            head.reference,
+            order + self._order_offset,
+            head.structure,
+            head.frame_num,
+            idr,
+            recovery,
+            missing,
+            head,
+        )
+
+    def forget_references(self) -> None:
+        self._frame_num = None
+
+    def continues(self, unit: bytes, previous: bytes) -> bool:
+        after, before = self._slice(unit), self._slice(previous)
+        return after.picture == before.picture and after.first_macroblock > before.first_macroblock
+
+    def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        head = header.detail
+        assert isinstance(head, Slice)
+        # frame_num wraps, so a long outage can look like no gap at all.
+        wrapped = len(lost_orders) >= 1 << head.sps.frame_num_bits
+        missing = len(lost_orders) if wrapped and not header.restart else header.missing
+        count = min(missing, max(head.sps.reference_frames, 1))
+        # A hierarchy of references is coded from the latest frame back; a chain, forwards.
+        steps = sorted(order - header.order for order in lost_orders)
+        later = [step for step in reversed(steps) if step > 0][:count]
+        earlier = [step for step in steps if step < 0]
+        earlier = [-2 * back for back in range(count, 0, -1)] + earlier
+        chosen = earlier[len(earlier) - count + len(later) :] + later
+        return [
+            h264_slices.empty_reference_frame(
+                head.sps, head.pps, head.frame_num - count + index, head.order_lsb + step
+            )
+            for index, step in enumerate(chosen)
+        ]
+
+    def _slice(self, unit: bytes) -> Slice:
+        bits = BitReader.of_nal(unit[3 : 3 + SHORT_HEADER_BYTES])
+        return h264_slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
+
+    def _missing_references(self, head: Slice) -> int:
+        """The gap in frame_num (7.4.3)."""
+        if self._frame_num is None:
+            return 0
+        step = (head.frame_num - self._frame_num) % (1 << head.sps.frame_num_bits)
+        # Reading a header as far as its memory operations is slow, so do it only on this sign.
+        if step != 1 and head.frame_num <= 1 and self._last_reference_reset_memory():
+            self._order_offset += self._order
+            self._frame_num = self._order = self._frame_num_offset = 0
+            self._unit = b""
+            return 0
+        return 0 if head.sps.gaps_allowed else max(step - 1, 0)
+
+    def _last_reference_reset_memory(self) -> bool:
+        bits = BitReader.of_nal(self._unit[3:])
+        try:
+            head = h264_slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
+            return h264_slices.resets_memory(bits, head)
+        except HeaderError:
+            return False
+
+    def _order_count(self, head: Slice) -> int:
+        """8.2.1.1 to 8.2.1.3, for a field or for a frame's top field."""
+        sps = head.sps
+        if sps.order_type == 0:
+            return unwrap(head.order_lsb, self._order, 1 << sps.order_bits)
+        frames = self._frame_num_offset + head.frame_num
+        if sps.order_type == 2:
+            return 2 * frames - (not head.reference)
+        order = head.order_delta + (0 if head.reference else sps.non_reference_offset)
+        frames -= not head.reference
+        if sps.reference_offsets and frames > 0:
+            cycles, within = divmod(frames - 1, len(sps.reference_offsets))
+            order += cycles * sum(sps.reference_offsets) + sum(sps.reference_offsets[: within + 1])
+        return order + (sps.bottom_field_offset if head.structure == BOTTOM_FIELD else 0)
+
+
+def _recovery_count(unit: bytes) -> int | None:
+    """`recovery_frame_cnt`, if the SEI unit holds a recovery point (7.3.2.3.1, D.1.8)."""
+    data = unit[4:_SEI_SEARCH_BYTES].replace(b"\0\0\3", b"\0\0")
+    position = 0
+    try:
+        while position + 2 < len(data):
+            kind, position = _sei_number(data, position)
+            size, position = _sei_number(data, position)
+            if kind == _RECOVERY_POINT:
+                return BitReader(data[position : position + 5]).ue(65535)
+            position += size
+    except (IndexError, HeaderError):
+        pass
+    return None
+
+
+def _sei_number(data: bytes, position: int) -> tuple[int, int]:
+    start = position
+    while data[position] == 255:
+        position += 1
+    return 255 * (position - start) + data[position], position + 1

@@ -1,0 +1,140 @@
+"""H.264 sequence and picture parameter sets (7.3.2.1 and 7.3.2.2)."""
+
+from dataclasses import dataclass
+
+from probe.video.bits import BitReader, HeaderError
+from probe.video.syntax import Geometry, crop_margins
+
+_HIGH_PROFILES = frozenset((44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244))
+_EXTENDED_ASPECT = 255
+
+
+@dataclass(frozen=True, slots=True)
+class Sps:
+    id: int
+    geometry: Geometry
+    separate_planes: bool
+    frame_num_bits: int
+    order_type: int
+    order_bits: int
+    order_deltas_coded: bool
+    non_reference_offset: int
+    bottom_field_offset: int
+    reference_offsets: tuple[int, ...]
+    reference_frames: int
+    gaps_allowed: bool
+    frames_only: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Pps:
+    id: int
+    sps_id: int
+    cabac: bool
+    bottom_order_coded: bool
+    default_references: tuple[int, int]
+    weighted_p: bool
+    weighted_b: bool
+    deblocking_coded: bool
+    redundant_count_coded: bool
+
+
+def read_sps(bits: BitReader) -> Sps:
+    profile = bits.u(24) >> 16
+    sps_id = bits.ue(31)
+    chroma_format, depth, separate_planes = 1, 8, False
+    if profile in _HIGH_PROFILES:
+        chroma_format = bits.ue(3)
+        separate_planes = chroma_format == 3 and bool(bits.u(1))
+        depth = 8 + bits.ue(6)
+        bits.ue(6)
+        bits.u(1)
+        if bits.u(1):
+            _skip_scaling_lists(bits, 12 if chroma_format == 3 else 8)
+    frame_num_bits = 4 + bits.ue(12)
+    order_type = bits.ue(2)
+    order_bits = 4 + bits.ue(12) if order_type == 0 else 0
+    deltas_coded, non_reference_offset, bottom_field_offset = False, 0, 0
+    offsets: tuple[int, ...] = ()
+    if order_type == 1:
+        deltas_coded = not bits.u(1)
+        non_reference_offset, bottom_field_offset = bits.se(), bits.se()
+        offsets = tuple(bits.se() for _ in range(bits.ue(255)))
+    reference_frames = bits.ue(16)
+    gaps_allowed = bool(bits.u(1))
+    columns, map_rows = bits.ue(4095) + 1, bits.ue(4095) + 1
+    frames_only = bool(bits.u(1))
+    bits.u(1 if frames_only else 2)
+    offsets_coded = bits.u(1)
+    crop = [bits.ue() if offsets_coded else 0 for _ in range(4)]
+    margins = crop_margins(crop, chroma_format, fields=not frames_only)
+    height = 16 * map_rows * (1 if frames_only else 2)
+    return Sps(
+        sps_id,
+        Geometry(16 * columns, height, (chroma_format, depth), _frame_rate(bits), margins),
+        separate_planes,
+        frame_num_bits,
+        order_type,
+        order_bits,
+        deltas_coded,
+        non_reference_offset,
+        bottom_field_offset,
+        offsets,
+        reference_frames,
+        gaps_allowed,
+        frames_only,
+    )
+
+
+def _skip_scaling_lists(bits: BitReader, count: int) -> None:
+    for index in range(count):
+        if bits.u(1):
+            scale = 8
+            for _ in range(16 if index < 6 else 64):
+                scale = (scale + bits.se()) % 256
+                if not scale:
+                    break
+
+
+def _frame_rate(bits: BitReader) -> float | None:
+    """From the VUI (E.1.1), which some encoders cut short."""
+    try:
+        if not bits.u(1):
+            return None
+        if bits.u(1) and bits.u(8) == _EXTENDED_ASPECT:
+            bits.u(32)
+        if bits.u(1):
+            bits.u(1)
+        if bits.u(1) and bits.u(5) & 1:
+            bits.u(24)
+        if bits.u(1):
+            bits.ue()
+            bits.ue()
+        tick, scale = (bits.u(32), bits.u(32)) if bits.u(1) else (0, 0)
+    except HeaderError:
+        return None
+    return scale / (2 * tick) if tick and 1 <= scale / (2 * tick) <= 300 else None
+
+
+def read_pps(bits: BitReader) -> Pps:
+    pps_id, sps_id = bits.ue(255), bits.ue(31)
+    cabac, bottom_order_coded = bool(bits.u(1)), bool(bits.u(1))
+    if bits.ue(7):
+        raise HeaderError("FFmpeg does not decode slice groups")
+    references = (bits.ue(31) + 1, bits.ue(31) + 1)
+    weighted_p, weighted_b = bool(bits.u(1)), bits.u(2) == 1
+    for _ in range(3):
+        bits.se()
+    deblocking_coded = bool(bits.u(2) >> 1)
+    redundant_count_coded = bool(bits.u(1))
+    return Pps(
+        pps_id,
+        sps_id,
+        cabac,
+        bottom_order_coded,
+        references,
+        weighted_p,
+        weighted_b,
+        deblocking_coded,
+        redundant_count_coded,
+    )

@@ -1,0 +1,136 @@
+"""H.264 slice headers (7.3.3): reading them, and writing one that has no picture behind it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from probe.video.bits import BitReader, BitWriter, HeaderError
+from probe.video.h264_parameters import Pps, Sps
+from probe.video.syntax import FRAME, TOP_FIELD
+
+IDR = 5
+SHORT_HEADER_BYTES = 32
+"""Enough for the fields up to the picture order count."""
+LONG_HEADER_BYTES = 1024
+_TYPES = "PBIPI"
+_MEMORY_RESET = 5
+_ARGUMENTS_OF_OPERATION = (0, 1, 1, 2, 1, 0, 1)
+
+
+class Slice(NamedTuple):
+    sps: Sps
+    pps: Pps
+    first_macroblock: int
+    type: str
+    reference: bool
+    frame_num: int
+    structure: int
+    idr_id: int | None
+    order_lsb: int
+    order_delta: int
+
+    @property
+    def picture(self) -> tuple[object, ...]:
+        """What differs between the slices of two pictures (7.4.1.2.4)."""
+        return self[4:]
+
+
+def read_slice(
+    bits: BitReader, sps_by_id: Mapping[int, Sps], pps_by_id: Mapping[int, Pps]
+) -> Slice:
+    """From the NAL header byte up to the picture order count."""
+    nal = bits.u(8)
+    first_macroblock = bits.ue(1 << 20)
+    slice_type = _TYPES[bits.ue(9) % 5]
+    pps = pps_by_id.get(bits.ue(255))
+    sps = sps_by_id.get(pps.sps_id) if pps else None
+    if pps is None or sps is None:
+        raise HeaderError("slice without its parameter sets")
+    if sps.separate_planes:
+        bits.u(2)
+    frame_num = bits.u(sps.frame_num_bits)
+    structure = TOP_FIELD + bits.u(1) if not sps.frames_only and bits.u(1) else FRAME
+    idr_id = bits.ue(65535) if nal & 31 == IDR else None
+    order_lsb = bits.u(sps.order_bits)
+    order_delta = bits.se() if sps.order_deltas_coded else 0
+    return Slice(
+        sps,
+        pps,
+        first_macroblock,
+        slice_type,
+        nal > 31,
+        frame_num,
+        structure,
+        idr_id,
+        order_lsb,
+        order_delta,
+    )
+
+
+def resets_memory(bits: BitReader, head: Slice) -> bool:
+    """Whether a reference slice, read on from `read_slice`, holds memory operation 5 (7.3.3.3)."""
+    sps, pps = head.sps, head.pps
+    if head.idr_id is not None:
+        return False
+    if _codes_bottom_order(sps, pps) and head.structure == FRAME:
+        bits.se()
+    if pps.redundant_count_coded:
+        bits.ue()
+    if head.type != "I":
+        _skip_prediction(bits, head)
+    if bits.u(1):
+        while operation := bits.ue(6):
+            if operation == _MEMORY_RESET:
+                return True
+            for _ in range(_ARGUMENTS_OF_OPERATION[operation]):
+                bits.ue()
+    return False
+
+
+def _skip_prediction(bits: BitReader, head: Slice) -> None:
+    """The reference counts, list modifications (7.3.3.1) and weights (7.3.3.2)."""
+    two_lists = head.type == "B"
+    if two_lists:
+        bits.u(1)
+    counts = head.pps.default_references[: 1 + two_lists]
+    if bits.u(1):
+        counts = tuple(bits.ue(31) + 1 for _ in counts)
+    for _ in counts:
+        if bits.u(1):
+            while bits.ue(3) != 3:
+                bits.ue()
+    if head.pps.weighted_b if two_lists else head.pps.weighted_p:
+        has_chroma = head.sps.geometry.sample_format[0] and not head.sps.separate_planes
+        values_per_flag = (2, 4) if has_chroma else (2,)
+        for _ in values_per_flag:
+            bits.ue(7)
+        for values in values_per_flag * sum(counts):
+            for _ in range(values * bits.u(1)):
+                bits.se()
+
+
+def _codes_bottom_order(sps: Sps, pps: Pps) -> bool:
+    return pps.bottom_order_coded and (sps.order_type == 0 or sps.order_deltas_coded)
+
+
+def empty_reference_frame(sps: Sps, pps: Pps, frame_num: int, order_lsb: int) -> bytes:
+    """An I frame whose first macroblock is invalid, so that its buffer stays as it was."""
+    bits = BitWriter()
+    bits.u(8, 0x21)
+    for value in (0, 7, pps.id):
+        bits.ue(value)
+    bits.u(2 * sps.separate_planes, 0)
+    bits.u(sps.frame_num_bits, frame_num)
+    bits.u(not sps.frames_only, 0)
+    bits.u(sps.order_bits, order_lsb)
+    for _ in range(
+        sps.order_deltas_coded + _codes_bottom_order(sps, pps) + pps.redundant_count_coded
+    ):
+        bits.ue(0)
+    bits.u(1, 0)  # sliding-window marking
+    bits.ue(0)
+    if pps.deblocking_coded:
+        bits.ue(1)
+    if not pps.cabac:
+        bits.ue(1000)  # no such macroblock type
+    bits.u(32, -1)  # CABAC cannot start on all ones (9.3.1.2)
+    return bits.nal()

@@ -1,0 +1,229 @@
+"""Follows the headers of an HEVC stream: entry points, picture order and missing references."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from probe.video.bits import BitReader, BitWriter, HeaderError, unwrap
+from probe.video.hevc_parameters import (
+    MAX_REFERENCES,
+    Pps,
+    ReferenceSet,
+    Sps,
+    read_pps,
+    read_reference_set,
+    read_sps,
+    read_vps,
+)
+from probe.video.parameter_sets import ParameterSets
+from probe.video.syntax import Header, Role
+
+# NAL unit types (H.265 table 7-1)
+_TRAILING_REFERENCE = 1
+_LEADING = range(6, 10)
+_SKIPPABLE_LEADING = (8, 9)
+_RANDOM_ACCESS = range(16, 22)
+_IDR = (19, 20)
+_CRA = 21
+_VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
+
+_RECOVERY_POINT = b"\6"
+_HEADER_BYTES = 64
+_INTRA_HEADER_BYTES = 256
+_INTRA = 2
+
+
+class _Slice(NamedTuple):
+    sps: Sps
+    pps: Pps
+    kind: int
+    address: int
+    type: int | None
+    """None in a dependent slice segment, which repeats no field of its picture."""
+    order_lsb: int = 0
+
+
+class _IntraTail(NamedTuple):
+    """What follows the reference sets in an intra slice: the rest of its header, and some data."""
+
+    sps: Sps
+    pps: Pps
+    bits: int
+    value: int
+
+
+class _Losses(NamedTuple):
+    absent: list[int]
+    present: list[int]
+    tail: _IntraTail
+
+
+class Hevc:
+    """See `Syntax`. Layers above the base layer are ignored."""
+
+    codec = "hevc"
+    order_step = 1
+    slices_name_picture = False
+    names_references = True
+    may_leave_holes = True
+
+    def __init__(self) -> None:
+        self._vps = ParameterSets(read_vps, 5)
+        self._sps = ParameterSets(read_sps, 5)
+        self._pps = ParameterSets(read_pps, 5)
+        self._anchor_order: int | None = None
+        self._held: set[int] = set()
+        self._skipping_leading = False
+        self._recovery: int | None = None
+        self._tail: _IntraTail | None = None
+
+    def role(self, unit: bytes) -> Role:
+        kind = unit[3] >> 1
+        if len(unit) < 6 or unit[3] & 1 or unit[4] >> 3:
+            return Role.PADDING
+        if kind < _LEADING.stop or kind in _RANDOM_ACCESS:
+            return Role.FIRST if unit[5] & 0x80 else Role.SLICE
+        if kind in (_VPS, _SPS, _PPS):
+            return Role.PARAMETERS
+        if kind == _PREFIX_SEI and unit[5:6] == _RECOVERY_POINT:
+            self._recovery = max(BitReader.of_nal(unit[7:12]).se(), 0)
+        elif kind == _END_OF_SEQUENCE:
+            self.forget_references()
+            return Role.SUFFIX
+        return Role.PADDING
+
+    def learn(self, unit: bytes) -> None:
+        (self._vps, self._sps, self._pps)[(unit[3] >> 1) - _VPS].learn(unit)
+
+    def parameters(self) -> bytes:
+        return self._vps.as_sent() + self._sps.as_sent() + self._pps.as_sent()
+
+    def begin(self, unit: bytes) -> Header:
+        recovery, self._recovery = self._recovery, None
+        kind, layer = unit[3] >> 1, (unit[4] & 7) - 1
+        entry = kind in _RANDOM_ACCESS
+        bits = BitReader.of_nal(unit[5 : _INTRA_HEADER_BYTES if entry else _HEADER_BYTES])
+        head = self._slice(bits, kind)
+        references = () if kind in _IDR else _reference_set(bits, head.sps)
+        if entry or (self._tail is None and head.type == _INTRA):
+            self._tail = _intra_tail(bits, head)
+
+        restart = self._anchor_order is None or (entry and kind != _CRA)
+        near = head.order_lsb if restart or self._anchor_order is None else self._anchor_order
+        order = unwrap(head.order_lsb, near, 1 << head.sps.order_bits)
+        unreferenced_in_layer = not entry and kind % 2 == 0
+        if restart or not (layer or unreferenced_in_layer or kind in _LEADING):
+            self._anchor_order = order
+        if entry:
+            self._skipping_leading = restart
+
+        # 8.3.2: a picture lists every earlier picture that it or a later one may refer to.
+        excused = restart or entry or (self._skipping_leading and kind in _SKIPPABLE_LEADING)
+        held = self._held
+        present = [order + step for step, _ in references if order + step in held]
+        absent = [order + step for step, used in references if used and order + step not in held]
+        absent = [] if excused else absent
+        self._held = {order} if restart else {order, *present, *absent}
+        return Header(
+            head.sps.geometry,
+            "BPI"[head.type or 0],
+            reference=not (unreferenced_in_layer and layer == head.sps.top_layer),
+            order=order,
+            restart=restart,
+            recovery=0 if entry else recovery,
+            missing=len(absent),
+            detail=_Losses(absent, present, self._tail) if absent and self._tail else None,
+        )
+
+    def forget_references(self) -> None:
+        self._anchor_order = None
+
+    def continues(self, unit: bytes, previous: bytes) -> bool:
+        after, before = (
+            self._slice(BitReader.of_nal(each[5:_HEADER_BYTES]), each[3] >> 1)
+            for each in (unit, previous)
+        )
+        same_order = None in (after.type, before.type) or after.order_lsb == before.order_lsb
+        return same_order and after.kind == before.kind and after.address > before.address
+
+    def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        if not isinstance(header.detail, _Losses):
+            return []
+        absent, present, tail = header.detail
+        return [
+            _filler_picture(tail, order, (present + absent[:index])[: MAX_REFERENCES - 1])
+            for index, order in enumerate(absent)
+        ]
+
+    def _slice(self, bits: BitReader, kind: int) -> _Slice:
+        """7.3.6.1, up to the picture order count."""
+        first = bits.u(1)
+        bits.u(kind in _RANDOM_ACCESS)
+        pps = self._pps.by_id.get(bits.ue(63))
+        sps = self._sps.by_id.get(pps.sps_id) if pps else None
+        if pps is None or sps is None:
+            raise HeaderError("slice without its parameter sets")
+        dependent = not first and bits.u(pps.dependent_slices)
+        address = 0 if first else bits.u(sps.address_bits)
+        if dependent:
+            return _Slice(sps, pps, kind, address, None)
+        bits.u(pps.extra_bits)
+        slice_type = bits.ue(2)
+        bits.u(pps.output_flag_coded + 2 * sps.separate_planes)
+        order_lsb = 0 if kind in _IDR else bits.u(sps.order_bits)
+        return _Slice(sps, pps, kind, address, slice_type, order_lsb)
+
+
+def _reference_set(bits: BitReader, sps: Sps) -> ReferenceSet:
+    if not bits.u(1):
+        return read_reference_set(bits, sps.reference_sets, in_slice=True)
+    index = bits.u(max(len(sps.reference_sets) - 1, 0).bit_length())
+    if index >= len(sps.reference_sets):
+        raise HeaderError("no such reference picture set")
+    return sps.reference_sets[index]
+
+
+def _intra_tail(bits: BitReader, head: _Slice) -> _IntraTail:
+    sps = head.sps
+    if head.kind not in _IDR:
+        if sps.long_term_candidates is not None:
+            listed = bits.ue(32) if sps.long_term_candidates else 0
+            for index in range(listed + bits.ue(32)):
+                index_bits = (sps.long_term_candidates - 1).bit_length()
+                bits.u(index_bits if index < listed else sps.order_bits + 1)
+                if bits.u(1):
+                    bits.ue()
+        bits.u(sps.temporal_vectors)
+    return _IntraTail(sps, head.pps, bits.remaining, bits.u(bits.remaining))
+
+
+def _filler_picture(tail: _IntraTail, order: int, kept: Sequence[int]) -> bytes:
+    """An intra picture of noise that keeps the references `kept` alive.
+
+    Borrowing the end of a real slice header saves parsing the rest of the picture parameter set.
+    """
+    sps, pps = tail.sps, tail.pps
+    bits = BitWriter()
+    bits.u(17, _TRAILING_REFERENCE << 10 | 0b11)  # layer 0, temporal layer 0, first slice
+    bits.ue(pps.id)
+    bits.u(pps.extra_bits, 0)
+    bits.ue(_INTRA)
+    bits.u(pps.output_flag_coded, 1)
+    bits.u(2 * sps.separate_planes, 0)
+    bits.u(sps.order_bits, order)
+    bits.u(1 + bool(sps.reference_sets), 0)  # a set of its own, not predicted
+    sides = [
+        sorted(sign * (other - order) for other in kept if sign * (other - order) > 0)
+        for sign in (-1, 1)
+    ]
+    for distances in sides:
+        bits.ue(len(distances))
+    for distances in sides:
+        for nearer, distance in zip([0, *distances], distances, strict=False):
+            bits.ue(distance - nearer - 1)
+            bits.u(1, 0)
+    if sps.long_term_candidates is not None:
+        for _ in range(1 + bool(sps.long_term_candidates)):
+            bits.ue(0)
+    bits.u(sps.temporal_vectors, 0)
+    bits.u(tail.bits, tail.value)
+    return bits.nal()

@@ -1,0 +1,122 @@
+"""Follows the headers of an MPEG-2 or MPEG-1 video stream (H.262 6.2)."""
+
+from collections.abc import Sequence
+
+from probe.video.bits import START_CODE, BitReader, HeaderError, unwrap
+from probe.video.parameter_sets import MAX_PARAMETER_SET_BYTES
+from probe.video.syntax import FRAME, Geometry, Header, Role
+
+_PICTURE, _LAST_SLICE, _SEQUENCE, _EXTENSION, _GROUP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8
+_SEQUENCE_EXTENSION, _PICTURE_CODING_EXTENSION = 1, 8
+_FRAME_RATES = dict(enumerate((24 / 1.001, 24, 25, 30 / 1.001, 30, 50, 60 / 1.001, 60), 1))
+_TYPES = {1: "I", 2: "P", 3: "B"}
+_EMPTY_SLICE = START_CODE + b"\1\0\0\xff\xff"  # a quantiser scale of 0 is forbidden
+
+
+class Mpeg2:
+    """See `Syntax`. A picture's first unit runs from its header to its first slice."""
+
+    codec = "mpeg2video"
+    order_step = 1
+    slices_name_picture = False
+    names_references = False
+
+    def __init__(self) -> None:
+        self.may_leave_holes = False
+        self._sequence = b""
+        self._geometry: Geometry | None = None
+        self._order = 0
+        self._group_started = False
+        self._anchor: bytes | None = None
+
+    def role(self, unit: bytes) -> Role:
+        code = unit[3]
+        if code == _PICTURE:
+            return Role.FIRST
+        if code <= _LAST_SLICE:
+            return Role.SLICE
+        if code == _SEQUENCE:
+            return Role.PARAMETERS
+        if code == _GROUP:
+            self._group_started = True
+            return Role.PREFIX
+        return Role.PADDING
+
+    def learn(self, unit: bytes) -> None:
+        if unit == self._sequence:
+            return
+        if len(unit) > MAX_PARAMETER_SET_BYTES:
+            unit = unit[:MAX_PARAMETER_SET_BYTES]
+        bits = BitReader(unit[4:8])
+        width, height, rate = bits.u(12), bits.u(12), _FRAME_RATES.get(bits.u(8) & 15)
+        chroma_format = 1
+        if extension := _extension(unit, _SEQUENCE_EXTENSION):
+            chroma_format = extension.u(11) & 3
+            width |= extension.u(2) << 12
+            height |= extension.u(2) << 12
+        if not (width and height and rate):
+            raise HeaderError("invalid sequence header")
+        self._sequence = unit
+        self._geometry = Geometry(width, height, (chroma_format, 8), rate)
+
+    def parameters(self) -> bytes:
+        return self._sequence
+
+    def begin(self, unit: bytes) -> Header:
+        restart, self._group_started = self._group_started, False
+        bits = BitReader(unit[4:6])
+        number, picture_type = bits.u(10), _TYPES.get(bits.u(3))
+        if self._geometry is None or picture_type is None:
+            raise HeaderError("picture without a sequence header or a valid type")
+        extension = _extension(unit, _PICTURE_CODING_EXTENSION)
+        structure = extension.u(20) % 4 % 3 if extension else FRAME
+        self._order = number if restart else unwrap(number, self._order, 1024)
+        if structure != FRAME:
+            self.may_leave_holes = True
+        if picture_type == "I":
+            self._anchor = unit
+        return Header(
+            self._geometry,
+            picture_type,
+            reference=picture_type != "B",
+            order=self._order,
+            structure=structure,
+            number=number,
+            restart=restart,
+            recovery=0 if picture_type == "I" else None,
+            detail=self._anchor,
+        )
+
+    def forget_references(self) -> None:
+        self._anchor = None
+
+    def continues(self, unit: bytes, previous: bytes) -> bool:
+        return unit[3] >= previous[3]
+
+    def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        if not isinstance(header.detail, bytes):
+            return []
+        return [_as_frame(header.detail) + _EMPTY_SLICE] * min(header.missing, 2)
+
+
+def _extension_at(unit: bytes, identifier: int) -> int | None:
+    """Where the payload of the extension that directly follows a header starts."""
+    start = unit.find(START_CODE + bytes((_EXTENSION,))) + 4
+    return start if 4 <= start < len(unit) and unit[start] >> 4 == identifier else None
+
+
+def _extension(unit: bytes, identifier: int) -> BitReader | None:
+    start = _extension_at(unit, identifier)
+    if start is None:
+        return None
+    bits = BitReader(unit[start : start + 4])
+    bits.u(4)
+    return bits
+
+
+def _as_frame(picture_header: bytes) -> bytes:
+    header = bytearray(picture_header)
+    start = _extension_at(picture_header, _PICTURE_CODING_EXTENSION)
+    if start is not None:
+        header[start + 2] |= 3
+    return bytes(header)

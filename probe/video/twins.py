@@ -1,0 +1,142 @@
+"""Finds damaged macroblocks by decoding twice.
+
+The viewer twin gets the stream as it arrived, and conceals. The marker twin gets only the bytes
+that are certain, conceals nothing and starts each picture from a blank buffer. Their pictures
+differ exactly where they depend on lost data, through any reference, prediction or filter.
+"""
+
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from probe import kernels
+from probe.arrays import BoolArray
+from probe.video.coded import CodedFrame
+from probe.video.decoded import grid_shape, plane_array
+from probe.video.decoder import Decoder, Output, blank
+from probe.video.units import Unit
+
+_LEAST_DIFFERENCE = 1
+"""The sum of absolute luma differences from which a macroblock counts as damaged."""
+_LONGEST_DELAY_FRAMES = 48
+_MAX_UNPAIRED_FRAMES = 8
+_RESERVE_BUFFERS = 2
+_HEADER_BYTES = 48
+# Past the end of its data the HEVC decoder carries on, in both twins alike unless one reads this.
+_NOISE = bytes(pow(7, index, 251) + 4 for index in range(1, 1025)) * 4
+
+
+class Finding(NamedTuple):
+    serial: int
+    frame: av.VideoFrame | None
+    """What the viewer sees, valid until the next call. None if the decoder dropped the frame."""
+    damage: BoolArray | None
+    """None unless both twins gave the frame."""
+
+
+class Twins:
+    def __init__(self, codec: str, *, deblock: bool) -> None:
+        self._codec = codec
+        self._viewer = Decoder(codec, conceal=True, deblock=deblock)
+        self._marker = Decoder(codec, conceal=False, deblock=deblock)
+        self._wanted: dict[int, int] = {}
+        """How many frames had been sent when each awaited one was."""
+        self._seen: dict[int, av.VideoFrame] = {}
+        self._marked: dict[int, av.VideoFrame] = {}
+        self._last_seen: av.VideoFrame | None = None
+        self._sent = 0
+        self._parameters = b""
+        self._holes = False
+
+    def start(self, entry: CodedFrame, *, may_leave_holes: bool) -> None:
+        """Get ready for `entry`, which is the next frame to be decoded."""
+        self._parameters, self._holes = entry.parameters, may_leave_holes
+        if may_leave_holes:
+            # Stock the viewer with buffers and a picture, to fill holes from the first frame on.
+            for _ in range(max(1 + _RESERVE_BUFFERS - self._viewer.spare_buffers, 1)):
+                fields = self._with_parameters(as_received(entry))
+                outputs = self._viewer.decode(fields, -1, None, reserve=_RESERVE_BUFFERS)
+                for _, self._last_seen in outputs + self._viewer.stop():  # noqa: B020
+                    pass
+
+    def decode(self, coded: CodedFrame, serial: int, *, wanted: bool) -> list[Finding]:
+        """Decode the next frame. Each wanted one is among the findings of this call or a later."""
+        self._sent += 1
+        if wanted:
+            self._wanted[serial] = self._sent
+        received = as_received(coded)
+        certain = self._certain(coded) if coded.hit else received
+        fill = self._holes and coded.hit
+        busy = [*self._seen.values(), *([self._last_seen] if self._last_seen else ())]
+        seen = self._viewer.decode(
+            self._with_parameters(received),
+            serial,
+            self._repeat_last_picture if fill else None,
+            busy=busy,
+            reserve=_RESERVE_BUFFERS if self._holes and not fill else 0,
+        )
+        marked: list[Output] = []
+        # At a start there is nothing for a stand-in to stand among.
+        for stand_in in () if self._parameters else coded.stand_ins:
+            marked += self._mark([stand_in], None, marked)
+        marked += self._mark(self._with_parameters(certain), serial, marked)
+        self._parameters = b""
+        return self._pair(seen, marked)
+
+    def stop(self) -> list[Finding]:
+        """Report on every wanted frame. The next frame must be an entry point."""
+        return self._pair(self._viewer.stop(), self._marker.stop())
+
+    def _mark(self, fields: list[bytes], serial: int | None, new: list[Output]) -> list[Output]:
+        busy = [*self._marked.values(), *(frame for _, frame in new)]
+        return self._marker.decode(fields, serial, blank, busy=busy)
+
+    def _with_parameters(self, fields: list[bytes]) -> list[bytes]:
+        return [self._parameters + fields[0], *fields[1:]] if self._parameters else fields
+
+    def _certain(self, coded: CodedFrame) -> list[bytes]:
+        # FFmpeg doubles a lone field in both twins, so the marker gets none of that field either.
+        most = _HEADER_BYTES if coded.absent_share == 1 else None
+        return [b"".join(self._up_to_gap(unit, most) for unit in units) for units in coded.fields]
+
+    def _up_to_gap(self, unit: Unit, most: int | None) -> bytes:
+        data = unit.data[: unit.cut][:most]
+        return data + _NOISE if unit.cut and self._codec == "hevc" else data
+
+    def _repeat_last_picture(self, frame: av.VideoFrame) -> None:
+        for source, target in zip(
+            self._last_seen.planes if self._last_seen else (), frame.planes, strict=False
+        ):
+            if source.buffer_size == target.buffer_size:
+                target.update(source)  # type: ignore[arg-type]
+
+    def _pair(self, seen: list[Output], marked: list[Output]) -> list[Finding]:
+        if seen and self._holes:
+            self._last_seen = seen[-1][1]
+        self._seen.update(each for each in seen if each[0] in self._wanted)
+        self._marked.update(each for each in marked if each[0] in self._wanted)
+        crowded = max(len(self._seen), len(self._marked)) > _MAX_UNPAIRED_FRAMES
+        findings = []
+        # Frames that have come out go first, in display order.
+        for serial in dict.fromkeys((*self._seen, *self._wanted)):
+            overdue = self._sent - self._wanted[serial] > _LONGEST_DELAY_FRAMES
+            overdue |= crowded and (serial in self._seen or serial in self._marked)
+            if overdue or not (self._viewer.holds(serial) or self._marker.holds(serial)):
+                del self._wanted[serial]
+                frame, mark = self._seen.pop(serial, None), self._marked.pop(serial, None)
+                findings.append(Finding(serial, frame, _differences(frame, mark)))
+        return findings
+
+
+def as_received(coded: CodedFrame) -> list[bytes]:
+    return [b"".join([unit.data for unit in units]) for units in coded.fields]
+
+
+def _differences(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> BoolArray | None:
+    if seen is None or marked is None:
+        return None
+    first, second = plane_array(seen, 0), plane_array(marked, 0)
+    if first.shape != second.shape:
+        return np.ones(grid_shape(seen.width, seen.height), bool)
+    return kernels.block_differences(first, second) >= _LEAST_DIFFERENCE

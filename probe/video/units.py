@@ -1,0 +1,112 @@
+"""Splits PES payloads at start codes, and remembers where each unit lost bytes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from probe.transport.records import Pes
+from probe.video.bits import START_CODE
+from probe.video.limits import MAX_PICTURE_BYTES
+
+_ALIGNED = (START_CODE, b"\0" + START_CODE)
+_MPEG2_ATTACHED = (b"\xb2", b"\xb5")
+
+
+@dataclass(slots=True)
+class Unit:
+    """From one start code up to the next that arrived."""
+
+    data: bytes
+    """Empty for the place before the first start code."""
+    opens: Pes | None = None
+    """The PES packet in which this is the first unit to start."""
+    cut: int | None = None
+    """Where the first gap is. What follows may belong to any later unit."""
+    lost_bytes: int = 0
+
+
+class UnitSplitter:
+    """A unit is handed on when the next one starts."""
+
+    def __init__(self, *, attach_extensions: bool) -> None:
+        """With `attach_extensions`, MPEG-2 extensions and user data stay with their header."""
+        self._attach_extensions = attach_extensions
+        self._unit = Unit(b"")
+        self._parts: list[bytes] = []
+        self._size = 0
+        self._carry = b""
+        self._opens: Pes | None = None
+
+    def split(self, pes: Pes) -> list[Unit]:
+        done: list[Unit] = []
+        self._opens = pes
+        start = 0
+        for gap in pes.gaps:
+            self._scan(pes.data[start : gap.offset], done)
+            self._extend(self._carry)
+            self._carry = b""
+            self._mark_gap(gap.lost_bytes)
+            # The timestamp may be that of a picture whose start was lost.
+            self._opens = None
+            start = gap.offset
+        self._scan(pes.data[start:], done)
+        return done
+
+    def flush(self) -> list[Unit]:
+        done: list[Unit] = []
+        self._extend(self._carry)
+        self._carry = b""
+        self._close(done)
+        return done
+
+    def _scan(self, run: bytes, done: list[Unit]) -> None:
+        """Take bytes with no gap among them."""
+        if run.startswith(_ALIGNED) and self._carry[-3:] != START_CODE:
+            self._extend(self._carry)
+        else:
+            run = self._carry + run
+        taken = 0
+        for start in self._starts(run):
+            self._extend(run[taken:start])
+            self._close(done)
+            self._unit.opens, self._opens = self._opens, None
+            self._size = -1
+            taken = start
+        # A start code, or the byte that tells its kind, may be split between two PES packets.
+        end = len(run)
+        if run.endswith(START_CODE):
+            end -= 3
+        elif run.endswith(b"\0"):
+            end -= 2 if run.endswith(b"\0\0") else 1
+        end = max(end, min(taken + 4, len(run))) if self._size < 0 else end
+        self._extend(run[taken:end])
+        self._carry = run[end:]
+
+    def _starts(self, run: bytes) -> Iterator[int]:
+        last = len(run) - 1
+        start = run.find(START_CODE, 0, last)
+        while start >= 0:
+            attached = self._attach_extensions and run[start + 3 : start + 4] in _MPEG2_ATTACHED
+            if not attached:
+                yield start
+            start = run.find(START_CODE, start + 4, last)
+
+    def _extend(self, part: bytes) -> None:
+        if not part or not self._size:
+            return
+        if self._size > MAX_PICTURE_BYTES:
+            self._mark_gap(len(part))
+            return
+        self._parts.append(part)
+        self._size = max(self._size, 0) + len(part)
+
+    def _mark_gap(self, lost_bytes: int) -> None:
+        if self._unit.cut is None:
+            self._unit.cut = self._size
+        self._unit.lost_bytes += lost_bytes
+
+    def _close(self, done: list[Unit]) -> None:
+        unit = self._unit
+        if self._parts or unit.cut is not None:
+            unit.data = b"".join(self._parts)
+            done.append(unit)
+        self._unit, self._parts, self._size = Unit(b""), [], 0
