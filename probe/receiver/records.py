@@ -35,5 +35,7 @@ class Health:
     memory_bytes: int = 0
     backlog_s: float = 0.0
     """The longest that input waited for analysis."""
+    analysis_restarts: int = 0
+    uptime_s: float = 0.0
     spool_messages: int = 0
     spool_dropped_total: int = 0

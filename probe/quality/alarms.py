@@ -1,0 +1,102 @@
+"""Alarms with hysteresis, in level and in time. No I/O, no clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmRules:
+    mos_raise_below: float = 3.0
+    mos_clear_above: float = 3.5
+    raise_after: int = 2
+    """Bad intervals in a row."""
+    clear_after: int = 3
+    """Good intervals in a row."""
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """One service over one interval."""
+
+    service_id: int | None
+    name: str | None
+    state: str
+    mos: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChange:
+    alarm: str
+    raised: bool
+    service_id: int | None = None
+    name: str | None = None
+    mos: float | None = None
+
+
+@dataclass(slots=True)
+class _Latch:
+    name: str | None = None
+    raised: bool = False
+    streak: int = 0
+
+    def flips(self, bad: bool | None, rules: AlarmRules) -> bool:
+        """`bad` is None for an interval that is neither bad nor good."""
+        self.streak = self.streak + 1 if bad is (not self.raised) else 0
+        if self.streak < (rules.clear_after if self.raised else rules.raise_after):
+            return False
+        self.raised, self.streak = not self.raised, 0
+        return True
+
+
+class Alarms:
+    """`no_signal` belongs to the input; `low_mos` and `scrambled` belong to a service."""
+
+    def __init__(self, rules: AlarmRules) -> None:
+        self._rules = rules
+        self._signal = _Latch()
+        self._latches: dict[tuple[str, int | None], _Latch] = {}
+
+    def raised(self, service_id: int | None) -> set[str]:
+        alarms = {
+            alarm
+            for (alarm, owner), latch in self._latches.items()
+            if owner == service_id and latch.raised
+        }
+        return alarms | {"no_signal"} if self._signal.raised else alarms
+
+    def update(self, services: Sequence[Observation], silent_share: float) -> list[AlarmChange]:
+        """Take one interval, of which `silent_share` had no signal."""
+        changes = []
+        if self._signal.flips(_judge(silent_share >= 0.5, silent_share == 0), self._rules):
+            changes.append(AlarmChange("no_signal", self._signal.raised))
+        for service in services:
+            for alarm, bad in self._verdicts(service).items():
+                latch = self._latches.setdefault((alarm, service.service_id), _Latch())
+                latch.name = service.name
+                if latch.flips(bad, self._rules):
+                    owner = (service.service_id, service.name)
+                    changes.append(AlarmChange(alarm, latch.raised, *owner, service.mos))
+        if services:
+            changes += self._forget_all_but({service.service_id for service in services})
+        return changes
+
+    def _verdicts(self, service: Observation) -> dict[str, bool | None]:
+        mos, rules = service.mos, self._rules
+        low = None
+        if mos is not None:
+            low = _judge(mos < rules.mos_raise_below, mos > rules.mos_clear_above)
+        scrambled = _judge(service.state == "scrambled", service.state == "ok")
+        return {"low_mos": low, "scrambled": scrambled}
+
+    def _forget_all_but(self, present: set[int | None]) -> list[AlarmChange]:
+        """After a channel change, the alarms of the old service would otherwise stand for ever."""
+        gone = {key: self._latches.pop(key) for key in list(self._latches) if key[1] not in present}
+        return [
+            AlarmChange(alarm, False, service_id, latch.name)
+            for (alarm, service_id), latch in gone.items()
+            if latch.raised
+        ]
+
+
+def _judge(bad: bool, good: bool) -> bool | None:
+    return bad if bad or good else None

@@ -1,0 +1,141 @@
+"""Messages that the broker has not yet acknowledged.
+
+A message starts in memory and reaches the file only through `save`, so a healthy link costs the
+flash nothing. What is in the file is always older than what is in memory. No fault of the disk
+escapes from here: the spool carries on in memory, and tries the file again at the next `save`.
+"""
+
+import logging
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from probe.complaint import Complaint
+from probe.telemetry.spool_file import Message, NewerSpoolError, SpoolFile
+
+_log = logging.getLogger(__name__)
+_MEMORY_CAPACITY = 2000
+_REMOVALS_PER_WRITE = 100
+_CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def spool_path(state_dir: Path, device: str) -> Path:
+    """Each device id has its own file, so that no report goes out under another's name."""
+    return state_dir / f"spool-{device}.sqlite3"
+
+
+class Spool:
+    """A bounded queue, safe to share between threads."""
+
+    def __init__(self, path: Path, capacity: int) -> None:
+        self._path = path
+        self._capacity = capacity
+        self._lock = threading.RLock()
+        self._memory: deque[Message] = deque()
+        self._unsaved_drops = 0
+        self._unsaved_removals = 0
+        self._file: SpoolFile | None = None
+        self._complaint = Complaint(_log)
+        self._open()
+
+    def __len__(self) -> int:
+        with self._lock:
+            return len(self._memory) + (self._file.count if self._file else 0)
+
+    @property
+    def unsaved(self) -> int:
+        """How many messages would go with the process."""
+        return len(self._memory)
+
+    @property
+    def dropped(self) -> int:
+        """How many messages were ever given up, over the life of the file."""
+        with self._lock:
+            return self._unsaved_drops + (self._file.dropped if self._file else 0)
+
+    def append(self, message: Message) -> None:
+        with self._lock:
+            self._memory.append(message)
+            if len(self._memory) > min(self._capacity, _MEMORY_CAPACITY):
+                self._memory.popleft()
+                self._unsaved_drops += 1
+
+    def oldest(self, kinds: Collection[str]) -> Message | None:
+        with self._lock:
+            try:
+                saved = self._file.oldest(kinds) if self._file and self._file.count else None
+            except sqlite3.Error as error:
+                self._fail(error)
+                saved = None
+            return saved or next((m for m in self._memory if m.kind in kinds), None)
+
+    def remove(self, message: Message) -> None:
+        """Forget what `oldest` gave, unless it has been dropped meanwhile."""
+        with self._lock:
+            if message in self._memory:
+                self._memory.remove(message)
+            elif message == self.oldest([message.kind]) and self._file:
+                try:
+                    self._file.remove_oldest(message.kind)
+                except sqlite3.Error as error:
+                    self._fail(error)
+                    return
+                self._unsaved_removals += 1
+                if self._unsaved_removals % _REMOVALS_PER_WRITE == 0 or not self._file.count:
+                    self.save()
+
+    def save(self) -> None:
+        with self._lock:
+            if not (self._memory or self._unsaved_removals or self._unsaved_drops):
+                return
+            if self._file is None:
+                self._open()
+            if self._file is None:
+                return
+            try:
+                self._file.write(list(self._memory), self._unsaved_drops, self._capacity)
+            except sqlite3.Error as error:
+                self._fail(error)
+                return
+            self._memory.clear()
+            self._unsaved_drops = self._unsaved_removals = 0
+            self._complaint.withdraw(f"the spool {self._path} can be written again")
+
+    def close(self) -> None:
+        with self._lock:
+            self.save()
+            if self._file:
+                self._file.close()
+                self._file = None
+
+    def _open(self) -> None:
+        try:
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._file = SpoolFile(self._path)
+        except NewerSpoolError as error:
+            self._complaint.make(f"{error}; until then, reports wait in memory only")
+        except (OSError, sqlite3.Error) as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _CORRUPT:
+            self._set_aside(error)
+        else:
+            self._complaint.make(
+                f"cannot use the spool {self._path}: {error}; reports wait in memory only, "
+                "so free some space or choose another state directory"
+            )
+
+    def _set_aside(self, error: Exception) -> None:
+        if self._file:
+            self._unsaved_drops += self._file.dropped + self._file.count
+            self._file.close()
+            self._file = None
+        aside = f"{self._path}.corrupt"
+        self._complaint.make(f"the spool is corrupt ({error}); moving it to {aside}")
+        for suffix in ("", "-wal"):
+            with suppress(OSError):
+                Path(f"{self._path}{suffix}").replace(aside + suffix)
