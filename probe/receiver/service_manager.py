@@ -1,0 +1,44 @@
+"""systemd's notification protocol, sd_notify(3). Without systemd, nothing happens."""
+
+import logging
+import os
+import socket
+from collections.abc import Mapping
+
+from probe.complaint import Complaint
+
+_log = logging.getLogger(__name__)
+_PINGS_PER_TIMEOUT = 4
+
+
+class ServiceManager:
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        address = environment.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        timeout_us = environment.get("WATCHDOG_USEC", "")
+        ours = environment.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        watched = ours and timeout_us.isdecimal()
+        self._ping_period_s = int(timeout_us) / 1e6 / _PINGS_PER_TIMEOUT if watched else None
+        self._next_ping_s = float("-inf")
+        self._complaint = Complaint(_log)
+
+    def ready(self) -> None:
+        self._notify("READY=1")
+
+    def stopping(self) -> None:
+        self._notify("STOPPING=1")
+
+    def progress(self, now_s: float) -> None:
+        """Feed the watchdog. Call it only when work was really done."""
+        if self._ping_period_s is not None and now_s >= self._next_ping_s:
+            self._next_ping_s = now_s + self._ping_period_s
+            self._notify("WATCHDOG=1")
+
+    def _notify(self, line: str) -> None:
+        if not self._address:
+            return
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+                channel.sendto(line.encode(), socket.MSG_DONTWAIT, self._address)
+        except OSError as error:
+            self._complaint.make(f"cannot notify systemd: {error.strerror}; check NOTIFY_SOCKET")

@@ -1,0 +1,90 @@
+"""The queue between receiving and analysis. Neither side ever waits for the other."""
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+
+from probe.sources.records import Break, Chunk, End, InputCounters, Item, Selection
+
+_CAPACITY_BYTES = 24 << 20
+_BATCH_S = 0.5
+_BATCH_BYTES = 1 << 20
+
+
+class Inbox:
+    """`counters` names the optional fields of `InputCounters` that the source keeps."""
+
+    def __init__(
+        self,
+        counters: Iterable[str] = (),
+        monotonic: Callable[[], float] = time.monotonic,
+        capacity_bytes: int = _CAPACITY_BYTES,
+    ) -> None:
+        self._monotonic = monotonic
+        self._capacity_bytes = capacity_bytes
+        self._lock = threading.Lock()
+        self._items: deque[Item] = deque()
+        self._bytes = 0
+        self._zeros = dict.fromkeys(counters, 0)
+        self._counts = Counter(self._zeros)
+        self.wanted_pids: frozenset[int] = frozenset()
+        """Set by the analysis, for a source that can filter."""
+        self.heartbeat_s = monotonic()
+        """When the source last showed that it is not stuck."""
+
+    def beat(self) -> None:
+        self.heartbeat_s = self._monotonic()
+
+    def put(self, data: bytes) -> None:
+        """Queue `data`, or count it as dropped if the queue is full."""
+        self.beat()
+        if not data:
+            return
+        with self._lock:
+            self._counts["input_bytes"] += len(data)
+            if self.has_room(len(data)):
+                self._bytes += len(data)
+                self._items.append(Chunk(data, self.heartbeat_s, self.heartbeat_s))
+                return
+            self._counts["queue_dropped_bytes"] += len(data)
+        self.mark(Break())
+
+    def has_room(self, size: int) -> bool:
+        return self._bytes + size <= self._capacity_bytes
+
+    def mark(self, item: Break | Selection | End) -> None:
+        with self._lock:
+            if not self._items or self._items[-1] != item:
+                self._items.append(item)
+
+    def count(self, counter: str, amount: int = 1) -> None:
+        with self._lock:
+            self._counts[counter] += amount
+
+    def take(self) -> Item | None:
+        """The next item. Neighbouring chunks come joined, as analysis is cheaper in batches."""
+        with self._lock:
+            first = self._items.popleft() if self._items else None
+            if not isinstance(first, Chunk):
+                return first
+            chunks, size = [first], len(first.data)
+            while self._items and size < _BATCH_BYTES:
+                following = self._items[0]
+                if not isinstance(following, Chunk) or following.last_s - first.first_s > _BATCH_S:
+                    break
+                self._items.popleft()
+                chunks.append(following)
+                size += len(following.data)
+            self._bytes -= size
+        return Chunk(b"".join(chunk.data for chunk in chunks), first.first_s, chunks[-1].last_s)
+
+    def waiting_since_s(self) -> float | None:
+        """When the oldest bytes in the queue were read."""
+        with self._lock:
+            return next((item.first_s for item in self._items if isinstance(item, Chunk)), None)
+
+    def take_counters(self) -> InputCounters:
+        with self._lock:
+            counts, self._counts = self._counts, Counter(self._zeros)
+        return InputCounters(**counts)

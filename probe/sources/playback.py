@@ -1,0 +1,60 @@
+"""A recording, played at its own pace."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from probe.bell import Bell
+from probe.errors import ProbeError
+from probe.sources.inbox import Inbox
+from probe.sources.recording import open_recording
+from probe.sources.stream_clock import StreamClock
+
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 1 << 10, 1 << 20
+
+
+class Playback:
+    """A `Source` that ends with its file. It never drops: if the queue is full, it waits."""
+
+    counters: tuple[str, ...] = ()
+
+    def __init__(self, path: Path, step_s: float) -> None:
+        self._path = path
+        self._step_s = step_s
+        self._resources = ExitStack()
+        self._chunks: Iterator[bytes] = iter(())
+
+    def open(self) -> None:
+        recording = self._resources.enter_context(open_recording(str(self._path)))
+        if not recording.is_transport:
+            raise ProbeError(f"{recording.name} is no transport stream; score it with 'analyze'")
+        self._chunks = recording.chunks()
+
+    def pump(self, inbox: Inbox, stop: Bell) -> None:
+        clock, start_s = StreamClock(), time.monotonic()
+        size, held = _SMALLEST_BLOCK, b""
+        while True:
+            while len(held) < size and (chunk := next(self._chunks, b"")):
+                held += chunk
+            block, held = held[:size], held[size:]
+            if not block:
+                return
+            before_s = clock.elapsed_s
+            clock.feed(block)
+            if stop.wait(start_s + clock.elapsed_s - time.monotonic()):
+                return
+            while not inbox.has_room(len(block)):
+                if stop.wait(self._step_s):
+                    return
+            inbox.put(block)
+            size = _next_size(size, (clock.elapsed_s - before_s) / self._step_s)
+
+    def close(self) -> None:
+        self._resources.close()
+
+
+def _next_size(size: int, steps_covered: float) -> int:
+    """Settle on blocks that last about one step, whatever the bit rate."""
+    factor = 1.25 if steps_covered < 0.8 else 0.8 / steps_covered
+    return min(max(int(size * factor), _SMALLEST_BLOCK), _LARGEST_BLOCK)
