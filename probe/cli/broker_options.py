@@ -1,4 +1,4 @@
-"""The options with which the operator's commands reach the broker."""
+"""The options with which a command reaches the broker."""
 
 import argparse
 from pathlib import Path
@@ -6,13 +6,13 @@ from pathlib import Path
 from probe.telemetry.broker import DEFAULT_PREFIX, MQTT_VERSIONS, BrokerSettings
 
 
-def add_broker_options(parser: argparse.ArgumentParser) -> None:
-    """Each option has the name of its key in the daemon's `[mqtt]` table."""
+def add_broker_options(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """The daemon takes the same, where they override its `[mqtt]` table."""
     group = parser.add_argument_group("broker")
     add = group.add_argument
-    add("--broker", required=True, metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT")
-    add("--mqtt-version", choices=MQTT_VERSIONS, default="5", help="default: %(default)s")
-    add("--prefix", default=DEFAULT_PREFIX, help="first topic level (default: %(default)s)")
+    add("--broker", required=required, metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT")
+    add("--mqtt-version", choices=MQTT_VERSIONS, default="5", help="default: 5")
+    add("--prefix", default=DEFAULT_PREFIX, help=f"first topic level (default: {DEFAULT_PREFIX})")
     add("--username", metavar="NAME", help="user name at the broker")
     add("--password-file", type=Path, metavar="FILE", help="its first line is the password")
     add("--ca-file", type=Path, metavar="FILE", help="trusted authority (default: the system's)")

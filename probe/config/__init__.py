@@ -1,0 +1,1 @@
+"""The daemon's configuration: options over `WMBER_*` variables over a TOML file."""

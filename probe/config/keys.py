@@ -1,0 +1,68 @@
+"""Every key and how its value is read. Defaults stand in the records that take the values."""
+
+from pathlib import Path
+
+from probe.config.values import Reader, choice, flag, integer, number, path, pattern, text, word
+from probe.receiver.serial_tuner import QUANTITIES
+from probe.settings import DECODE_MODES
+from probe.sources.address import Address, parse_address
+from probe.telemetry.broker import MQTT_VERSIONS
+from probe.telemetry.topics import check_device_id, check_prefix
+
+FORMAT_VERSION = 1
+
+_DAY_S = 86400
+_BAUD = integer(50, 4_000_000)
+
+
+def _address(value: object, base: Path) -> Address:
+    return parse_address(word(value, base), base)
+
+
+KEYS: dict[str, Reader] = {
+    "input": _address,
+    "broker": word,
+    "device_id": lambda value, base: check_device_id(word(value, base)),
+    "state_dir": path,
+    "interval": number(0.1, _DAY_S),
+    "service": integer(1, 65535),
+    "decode": choice(*DECODE_MODES),
+    "cpu_budget": number(0.01, 1),
+    "privacy": flag,
+    "signal_timeout_s": number(1, 600),
+    "analysis.saliency": word,
+    "analysis.faces": flag,
+    "analysis.face_model": path,
+    "analysis.mos_table": path,
+    "analysis.pooling": word,
+    "analysis.audit_interval_s": number(0, _DAY_S),
+    "mqtt.version": choice(*MQTT_VERSIONS),
+    "mqtt.prefix": lambda value, base: check_prefix(word(value, base)),
+    "mqtt.username": word,
+    "mqtt.password_file": path,
+    "mqtt.ca_file": path,
+    "mqtt.cert_file": path,
+    "mqtt.key_file": path,
+    "mqtt.keepalive_s": integer(5, 65535),
+    "mqtt.retry_max_s": number(0.1, 3600),
+    "mqtt.drain_s": number(0, 600),
+    "spool.max_messages": integer(1, 10_000_000),
+    "alarms.mos_raise_below": number(1, 5),
+    "alarms.mos_clear_above": number(1, 5),
+    "alarms.raise_after": integer(1, 10_000),
+    "alarms.clear_after": integer(1, 10_000),
+    "http.username": word,
+    "http.password_file": path,
+    "tuner.frontend": path,
+    "tuner.serial_port": path,
+    "tuner.baud": _BAUD,
+    "tuner.query": text,
+    "tuner.timeout_s": number(0.1, 60),
+    **{f"tuner.patterns.{quantity}": pattern for quantity in QUANTITIES},
+    "console.serial_port": path,
+    "console.baud": _BAUD,
+}
+
+
+def variable_of(key: str) -> str:
+    return "WMBER_" + key.upper().replace(".", "_")

@@ -1,0 +1,101 @@
+"""From values by key to a `Config`, with the checks that span several keys."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from probe.config.defaults import default_device_id, default_state_dir
+from probe.config.layers import CONFIG_VARIABLE, Values, environment_values, file_values
+from probe.config.records import Config, Delivery, HttpLogin, SerialPort
+from probe.errors import UsageError
+from probe.quality.alarms import AlarmRules
+from probe.receiver.serial_tuner import Dialect
+from probe.settings import Settings
+from probe.sources.address import DvbAddress
+from probe.telemetry.broker import BrokerSettings
+
+_NEEDS = {
+    "http.password_file": "http.username",
+    "tuner.query": "tuner.serial_port",
+    "console.baud": "console.serial_port",
+}
+
+
+def load_config(path: Path | None, environment: Mapping[str, str], options: Values) -> Config:
+    """`options` holds values that `read_value` has checked."""
+    if path is None and environment.get(CONFIG_VARIABLE):
+        path = Path(environment[CONFIG_VARIABLE])
+    values = (file_values(path) if path else {}) | environment_values(environment) | options
+    if "input" not in values:
+        raise UsageError("no input is set; give --input URL, or 'input' in the configuration")
+    for key, needed in _NEEDS.items():
+        if key in values and needed not in values:
+            raise UsageError(f"'{key}' has no effect without '{needed}'; set that too")
+    address = values["input"]
+    dvb = isinstance(address, DvbAddress)
+    tuner, console = _table(values, "tuner"), _table(values, "console")
+    tuner_port = _tuner_port(values)
+    return Config(
+        input=address,
+        device_id=values.get("device_id") or default_device_id(),
+        analysis=Settings(
+            service_id=values.get("service"),
+            filtered=dvb,
+            **_pick(values, "decode"),
+            **_table(values, "analysis"),
+        ),
+        alarms=_alarms(_table(values, "alarms")),
+        delivery=_delivery(values, environment) if "broker" in values else None,
+        http=HttpLogin(**_table(values, "http")),
+        frontend=tuner.get("frontend", address.frontend if dvb and not tuner_port else None),
+        tuner_port=tuner_port,
+        tuner_dialect=Dialect(
+            patterns=_table(values, "tuner.patterns"), **_pick(tuner, "query", "timeout_s")
+        ),
+        console=SerialPort(**console) if console else None,
+        **_pick(values, "interval", "cpu_budget", "privacy", "signal_timeout_s"),
+    )
+
+
+def _alarms(table: Values) -> AlarmRules:
+    rules = AlarmRules(**table)
+    if rules.mos_clear_above < rules.mos_raise_below:
+        raise UsageError(
+            f"alarms.mos_clear_above ({rules.mos_clear_above}) lies below "
+            f"alarms.mos_raise_below ({rules.mos_raise_below}); raise it"
+        )
+    return rules
+
+
+def _delivery(values: Values, environment: Mapping[str, str]) -> Delivery:
+    mqtt = _table(values, "mqtt")
+    timing = {name: mqtt.pop(name) for name in _pick(mqtt, "retry_max_s", "drain_s")}
+    if "version" in mqtt:
+        mqtt["mqtt_version"] = mqtt.pop("version")
+    return Delivery(
+        BrokerSettings(values["broker"], **mqtt),
+        values.get("state_dir") or default_state_dir(environment),
+        **timing,
+        **_table(values, "spool"),
+    )
+
+
+def _tuner_port(values: Values) -> SerialPort | None:
+    port = values.get("tuner.serial_port")
+    if bool(port) != bool(_table(values, "tuner.patterns")):
+        raise UsageError("'tuner.serial_port' and [tuner.patterns] need each other; set both")
+    if port is None:
+        return None
+    if "tuner.frontend" in values:
+        raise UsageError("'tuner.frontend' and 'tuner.serial_port' are both set; keep one")
+    if port == values.get("console.serial_port"):
+        raise UsageError(f"the tuner and the console both use {port}; give each its own port")
+    return SerialPort(**_pick(_table(values, "tuner"), "serial_port", "baud"))
+
+
+def _table(values: Values, name: str) -> Values:
+    parts = ((key.rpartition("."), value) for key, value in values.items())
+    return {leaf: value for (table, _, leaf), value in parts if table == name}
+
+
+def _pick(values: Values, *keys: str) -> Values:
+    return {key: values[key] for key in keys if key in values}

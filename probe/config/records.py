@@ -1,0 +1,50 @@
+"""The configuration, checked and complete."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from probe.quality.alarms import AlarmRules
+from probe.receiver.serial_tuner import Dialect
+from probe.settings import Settings
+from probe.sources.address import Address
+from probe.telemetry.broker import BrokerSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    broker: BrokerSettings
+    state_dir: Path
+    max_messages: int = 20_000
+    retry_max_s: float = 30.0
+    drain_s: float = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class HttpLogin:
+    username: str | None = None
+    password_file: Path | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SerialPort:
+    serial_port: Path
+    baud: int = 115_200
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    input: Address
+    device_id: str
+    interval: float = 10.0
+    cpu_budget: float | None = None
+    privacy: bool = False
+    signal_timeout_s: float = 2.0
+    analysis: Settings = field(default_factory=Settings)
+    alarms: AlarmRules = field(default_factory=AlarmRules)
+    delivery: Delivery | None = None
+    """None writes reports to standard output."""
+    http: HttpLogin = field(default_factory=HttpLogin)
+    frontend: Path | None = None
+    tuner_port: SerialPort | None = None
+    tuner_dialect: Dialect = field(default_factory=Dialect)
+    console: SerialPort | None = None

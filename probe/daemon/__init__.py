@@ -1,0 +1,1 @@
+"""`run` and `check`: the pipeline on a live input, with reports on a schedule."""

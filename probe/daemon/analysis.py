@@ -1,0 +1,92 @@
+"""The pipeline, kept alive: a stream that trips it costs some frames, and not the daemon."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from probe.complaint import Complaint
+from probe.errors import ProbeError
+from probe.pipeline import Pipeline, Summary
+from probe.settings import Effort, Settings
+from probe.sources.records import Chunk
+
+_log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    """What was analysed since the last report."""
+
+    summary: Summary
+    fed: bool
+    effort: Effort
+    restarts: int
+
+    @property
+    def empty(self) -> bool:
+        return not self.fed and not any(s.scores.frames for s in self.summary.services)
+
+
+class Analysis:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._pipeline = Pipeline(settings)
+        self._effort = self._cheapest = Effort.FULL
+        self._fed = False
+        self._restarts = 0
+        self._now_s = float("-inf")
+        self._complaint = Complaint(_log)
+
+    def feed(self, chunk: Chunk, effort: Effort) -> None:
+        if effort != self._effort:
+            _log.info("the analysis effort is now '%s'", effort.name.lower())
+            self._effort = effort
+            self._guard(lambda pipeline: pipeline.set_effort(effort))
+        self._cheapest = max(self._cheapest, effort) if self._fed else effort
+        self._fed = True
+        self._now_s = max(self._now_s, chunk.last_s)
+        self._guard(lambda pipeline: pipeline.feed(chunk.data, self._now_s))
+
+    def interrupt(self) -> None:
+        self._guard(Pipeline.interrupt)
+
+    def finish(self) -> None:
+        self._guard(Pipeline.finish)
+
+    def select(self, service_id: int | None) -> None:
+        """Start afresh. Take the period first."""
+        self._settings = replace(self._settings, service_id=service_id)
+        self._renew()
+
+    def wanted_pids(self) -> frozenset[int]:
+        return self._pipeline.wanted_pids()
+
+    def take_period(self, read_until_s: float) -> Period:
+        """All input that arrived before `read_until_s` has been fed."""
+        self._now_s = max(self._now_s, read_until_s)
+        summary = self._guard(lambda pipeline: pipeline.take_summary(self._now_s))
+        period = Period(
+            summary or self._pipeline.take_summary(self._now_s),
+            self._fed,
+            self._cheapest,
+            self._restarts,
+        )
+        self._fed, self._cheapest, self._restarts = False, self._effort, 0
+        return period
+
+    def _guard(self, step: Callable[[Pipeline], _Result]) -> _Result | None:
+        try:
+            return step(self._pipeline)
+        except ProbeError:
+            raise
+        except Exception as error:
+            self._complaint.make(f"the analysis restarts after {error!r}; please report this")
+            self._restarts += 1
+            self._renew()
+            return None
+
+    def _renew(self) -> None:
+        self._pipeline = Pipeline(self._settings)
+        self._pipeline.set_effort(self._effort)

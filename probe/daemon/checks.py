@@ -1,0 +1,194 @@
+"""Tries each thing that the daemon depends on, once, in the way that the daemon uses it."""
+
+import errno
+import sqlite3
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass
+
+import av
+
+from probe.bell import Bell
+from probe.config.records import Config
+from probe.daemon.parts import make_source, make_tuner
+from probe.errors import ProbeError
+from probe.pipeline import Pipeline
+from probe.receiver.serial_line import serial_line
+from probe.saliency.faces import open_detector
+from probe.saliency.model import find_model
+from probe.sources.address import UdpAddress
+from probe.sources.inbox import Inbox
+from probe.sources.intake import Intake
+from probe.sources.records import Chunk, End
+from probe.sources.udp_socket import WANTED_BUFFER_BYTES, unprivileged_limit_bytes
+from probe.telemetry.connection import Connection
+from probe.telemetry.spool import spool_path
+from probe.telemetry.spool_file import SpoolFile
+from probe.telemetry.topics import topic
+from probe.transport.demux import Demux
+from probe.transport.records import ServiceList
+
+OK, WARN, FAIL = "ok", "WARN", "FAIL"
+_LISTEN_S = 4.0
+_POLL_S = 0.1
+
+_Outcome = tuple[str, str] | None
+"""A verdict and its reason; None where the configuration does not use the thing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    subject: str
+    verdict: str
+    detail: str
+
+
+def run_checks(config: Config) -> Iterator[Finding]:
+    """A wrong configuration raises `UsageError`, as it does in the daemon."""
+    Pipeline(config.analysis)
+    yield Finding("configuration", OK, f"device {config.device_id}")
+    checks: dict[str, Callable[[Config], _Outcome]] = {
+        "input": _input,
+        "socket buffer": _socket_buffer,
+        "tuner": _tuner,
+        "console": _console,
+        "spool": _spool,
+        "broker": _broker,
+        "face model": _face_model,
+    }
+    for subject, check in checks.items():
+        try:
+            outcome = check(config)
+        except ProbeError as error:
+            outcome = FAIL, str(error)
+        if outcome:
+            yield Finding(subject, *outcome)
+
+
+def _input(config: Config) -> _Outcome:
+    source, inbox, done = make_source(config), Inbox(), Bell()
+    intake = Intake(source, inbox, done, reopen=False)
+    intake.start()
+    try:
+        return _listen(config, inbox, done)
+    except ProbeError as error:
+        if getattr(error.__cause__, "errno", None) != errno.EADDRINUSE:
+            raise
+        return WARN, f"{error}, unless it is the running daemon that holds it"
+    finally:
+        intake.stop()
+
+
+def _listen(config: Config, inbox: Inbox, done: Bell) -> _Outcome:
+    demux, wanted = Demux(), config.analysis.service_id
+    heard, deadline_s = False, time.monotonic() + _LISTEN_S
+    while time.monotonic() < deadline_s:
+        item = inbox.take()
+        if isinstance(item, End) and item.error:
+            raise item.error
+        heard |= isinstance(item, Chunk)
+        events = demux.feed(item.data) if isinstance(item, Chunk) else []
+        for event in demux.finish() if isinstance(item, End) else events:
+            services = event.services if isinstance(event, ServiceList) else ()
+            if any(s.video_pid and wanted in (None, s.service_id) for s in services):
+                return OK, f"{config.input.kind}, with a video service"
+        if isinstance(item, End):
+            break
+        if item is None:
+            inbox.wanted_pids = demux.wanted_pids()
+            done.wait(_POLL_S)
+    listed = demux.listed_service_ids()
+    if wanted is not None and listed and wanted not in listed:
+        return FAIL, f"there is no service {wanted}; choose from {', '.join(map(str, listed))}"
+    if heard:
+        return WARN, "the input has data but no video service yet; tune to a television channel"
+    return WARN, f"nothing came in {_LISTEN_S:g} s; check that the box is tuned or the sender runs"
+
+
+def _socket_buffer(config: Config) -> _Outcome:
+    limit = unprivileged_limit_bytes() if isinstance(config.input, UdpAddress) else None
+    if limit is None:
+        return None
+    if limit >= WANTED_BUFFER_BYTES:
+        return OK, f"up to {limit} bytes"
+    return WARN, (
+        f"only {limit} bytes, which costs wake-ups and risks overruns; "
+        f"set net.core.rmem_max = {WANTED_BUFFER_BYTES}"
+    )
+
+
+def _tuner(config: Config) -> _Outcome:
+    if (tuner := make_tuner(config)) is None:
+        return None
+    reading = tuner.read()
+    if reading.lock is False:
+        return WARN, "no lock; check the aerial and that the box is tuned"
+    known = (f"{name}={value}" for name, value in asdict(reading).items() if value is not None)
+    return OK, " ".join(known)
+
+
+def _console(config: Config) -> _Outcome:
+    if config.console is None:
+        return None
+    with serial_line(config.console.serial_port, config.console.baud, 0):
+        return OK, str(config.console.serial_port)
+
+
+def _spool(config: Config) -> _Outcome:
+    if config.delivery is None:
+        return None
+    directory = config.delivery.state_dir
+    path = spool_path(directory, config.device_id)
+    try:
+        # Nothing is left behind: what root made here, the daemon's user could not write.
+        existing = next(p for p in (directory, *directory.absolute().parents) if p.exists())
+        with tempfile.TemporaryFile(dir=existing, buffering=0) as trial:
+            trial.write(bytes(4096))
+        if not path.exists():
+            return OK, f"{directory} can be written"
+        with closing(SpoolFile(path)) as spool:
+            return OK, f"{spool.count} messages wait in {path}"
+    except OSError as error:
+        return FAIL, f"cannot write in {directory}: {error.strerror}; choose another state_dir"
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            return OK, f"a running daemon holds {path}"
+        return WARN, f"cannot read {path}: {error}; the daemon sets a corrupt spool aside"
+
+
+def _broker(config: Config) -> _Outcome:
+    if config.delivery is None:
+        return WARN, "none is set, so reports go to standard output"
+    broker = config.delivery.broker
+    name = topic(broker.prefix, config.device_id, "check")
+    # Its own client id and topic leave a running daemon and its subscribers undisturbed.
+    with closing(Connection(broker, f"{broker.prefix}-{config.device_id}-check", Bell())) as link:
+        refusal = link.publish(name, b"{}")
+    if refusal:
+        own = topic(broker.prefix, config.device_id, "+")
+        return FAIL, f"{broker.url} refuses {name}: {refusal}; let this device write {own}"
+    if broker.mqtt_version != "5":
+        return WARN, f"connected to {broker.url}, but MQTT 3.1.1 hides refusals; prefer version 5"
+    return OK, f"{broker.url} accepts this device's messages"
+
+
+def _face_model(config: Config) -> _Outcome:
+    settings = config.analysis
+    if not settings.faces:
+        return None
+    model = find_model(settings.face_model)
+    if model is None and settings.face_model:
+        return FAIL, f"there is no file {settings.face_model}; correct analysis.face_model"
+    if model is None:
+        return (
+            WARN,
+            "none is installed, so faces get no extra weight; run 'wmber-probe fetch-model'",
+        )
+    if (detector := open_detector(model)) is None:
+        return WARN, "no TFLite runtime is installed; install the 'faces' extra"
+    detector.detect(av.VideoFrame(320, 192, "yuv420p"))
+    if not detector.working:
+        return FAIL, f"{model} does not run; replace it with 'wmber-probe fetch-model'"
+    return OK, str(model)
