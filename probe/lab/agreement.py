@@ -32,8 +32,8 @@ def agreement(
     """Eqs. 8 and 9 of the face paper, Spearman's rho, and the share of errors over `tolerance`."""
     errors = predicted - scores
     return Agreement(
-        pearson=_correlation(predicted, scores),
-        spearman=_correlation(stats.rankdata(predicted), stats.rankdata(scores)),
+        pearson=correlation(predicted, scores),
+        spearman=correlation(stats.rankdata(predicted), stats.rankdata(scores)),
         rmse=float(np.sqrt(np.mean(errors**2))),
         outlier_ratio=float(np.mean(np.abs(errors) > tolerance)),
     )
@@ -62,6 +62,6 @@ def cross_validate(
     return predicted
 
 
-def _correlation(a: FloatArray, b: FloatArray) -> float:
+def correlation(a: FloatArray, b: FloatArray) -> float:
     """Pearson's coefficient; 0 for a constant, which predicts nothing."""
     return float(np.corrcoef(a, b)[0, 1]) if np.ptp(a) > 0 and np.ptp(b) > 0 else 0.0

@@ -15,12 +15,13 @@ from probe.text import read_user_text
 
 DEFAULT_TABLE = Path(__file__).with_name("default_mos_table.json")
 WORST_MOS, BEST_MOS = 1.0, 5.0
+LARGEST_LOSS_EXPONENT = 2
 POOLING_NAMES = ("mean", "worst", "percentile", "recency")
 MEASURES: dict[str, Callable[[FrameScore], float]] = {
     "salient_share": lambda frame: frame.salient_share,
+    "wmber_normalised": lambda frame: 1 - frame.wmber_normalised,
     "damaged_share": lambda frame: frame.damaged_share,
     "wmber": lambda frame: 1 - frame.wmber,
-    "wmber_normalised": lambda frame: 1 - frame.wmber_normalised,
 }
 """Each measure of a frame as an impairment: 0 is flawless and 1 is lost."""
 
@@ -122,7 +123,7 @@ def _parse(document: object) -> MosTable:
         MosInput(
             _choice(recipe, "measure", tuple(MEASURES)),
             _choice(recipe, "pooling", POOLING_NAMES),
-            _number(recipe, "loss_exponent", 0, 2),
+            _number(recipe, "loss_exponent", 0, LARGEST_LOSS_EXPONENT),
         ),
         points,
         provenance,

@@ -45,7 +45,8 @@ class Pool:
     def scores(self) -> Scores:
         if not self._frames:
             return Scores()
-        mos, uncertainty = self._table.look_up(self._impairment.value())
+        impairment = self._impairment.value()
+        mos, uncertainty = self._table.look_up(impairment)
         return Scores(
             frames=self._frames,
             damaged_frames=self._damaged_frames,
@@ -56,6 +57,7 @@ class Pool:
             mos=mos,
             mos_uncertainty=uncertainty,
             method="estimated" if self._estimated else "measured",
+            impairment=impairment,
         )
 
 

@@ -38,3 +38,5 @@ class Scores:
     mos_uncertainty: float | None = None
     method: str | None = None
     """`measured`, or `estimated` if any frame was."""
+    impairment: float | None = None
+    """What the MOS table looked up: 0 when clean, and more the worse the period was."""
