@@ -1,0 +1,1 @@
+"""The operator's dashboard and alert rules, a fleet simulator, and measurements of `collect`."""

@@ -1,0 +1,154 @@
+"""The programs of the operator's chain, each on a loopback port, for measurements and tests."""
+
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
+
+from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.samples import Sample
+
+_TIMEOUT_S = 60
+
+
+def find_program(name: str) -> str | None:
+    return shutil.which(name, path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+
+
+def holds_within(timeout_s: float, condition: Callable[[], object]) -> bool:
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.05)
+    return True
+
+
+class Server:
+    """Runs inside a `with` block, in which it can be stopped and started again."""
+
+    def __init__(self, directory: Path) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port: int = free.getsockname()[1]
+        self.address = f"127.0.0.1:{self.port}"
+        self.command: Sequence[str | Path] = ()
+        self._log = directory / f"{type(self).__name__}-{self.port}.log"
+        self.process: subprocess.Popen[bytes]
+
+    def start(self) -> None:
+        program = find_program(str(self.command[0]))
+        if program is None:
+            raise SystemExit(f"{self.command[0]} is missing; install its package")
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen([program, *self.command[1:]], stdout=log, stderr=log)
+        holds_within(_TIMEOUT_S, lambda: self.process.poll() is not None or self._listens())
+        if not self._listens():
+            self.stop(kill=True)
+            raise RuntimeError(f"{program} did not start:\n{self.log()}")
+
+    def stop(self, *, kill: bool = False) -> int:
+        """Returns the exit status."""
+        if kill:
+            self.process.kill()
+        self.process.terminate()
+        return self.process.wait(_TIMEOUT_S)
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def get(self, path: str, query: Sequence[tuple[str, object]] = ()) -> str:
+        url = f"http://{self.address}{path}?{urlencode(query)}"
+        with build_opener(ProxyHandler({})).open(url, timeout=_TIMEOUT_S) as response:
+            return str(response.read().decode())
+
+    def _listens(self) -> bool:
+        with socket.socket() as client:
+            return client.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop(kill=True)
+
+
+class Broker(Server):
+    def __init__(self, directory: Path, *lines: str) -> None:
+        super().__init__(directory)
+        self.url = f"mqtt://{self.address}"
+        base = f"listener {self.port} 127.0.0.1\nallow_anonymous true\nuser {getpass.getuser()}"
+        config = directory / "mosquitto.conf"
+        config.write_text("\n".join((base, *lines, "")))
+        self.command = ["mosquitto", "-c", config]
+
+
+class VictoriaMetrics(Server):
+    def __init__(self, directory: Path, *flags: str) -> None:
+        super().__init__(directory)
+        self.write_url = f"http://{self.address}/write"
+        self.command = [
+            "victoria-metrics",
+            f"-httpListenAddr={self.address}",
+            f"-storageDataPath={directory / f'data-{self.port}'}",
+            "-search.latencyOffset=1ms",
+            "-search.disableCache",
+            "-memory.allowedBytes=500MB",
+            *flags,
+        ]
+
+    def query(self, expression: str) -> list[tuple[dict[str, str], float]]:
+        """Labels and value of each series, now."""
+        self.get("/internal/force_flush")
+        answer = json.loads(self.get("/api/v1/query", [("query", expression)]))
+        return [(each["metric"], float(each["value"][1])) for each in answer["data"]["result"]]
+
+    def export(self, selector: str) -> list[dict[str, Any]]:
+        """Stored points as they are: `metric`, `values` and `timestamps` of each series."""
+        self.get("/internal/force_flush")
+        text = self.get("/api/v1/export", [("match[]", selector)])
+        return [json.loads(line) for line in text.splitlines()]
+
+    def stored_reports(self) -> list[tuple[str, int]]:
+        """Device and `seq` of each stored report, duplicates included."""
+        series = self.export("wmber_seq")
+        return [(each["metric"]["device"], int(seq)) for each in series for seq in each["values"]]
+
+
+class Collect(Server):
+    """`wmber-probe collect`, with `--listen` added to the options."""
+
+    def __init__(self, directory: Path, broker_url: str, *options: str | Path) -> None:
+        super().__init__(directory)
+        program = sys.executable, "-m", "probe", "collect"
+        self.command = [*program, "--broker", broker_url, "--listen", self.address, *options]
+
+    def samples(self, name: str, **labels: str) -> list[Sample]:
+        families = text_string_to_metric_families(self.get("/metrics", [("name[]", name)]))
+        every = (sample for family in families for sample in family.samples)
+        return [sample for sample in every if labels.items() <= sample.labels.items()]
+
+    def total(self, name: str, **labels: str) -> float:
+        return sum(sample.value for sample in self.samples(name, **labels))
+
+    def messages(self, outcome: str, **labels: str) -> float:
+        return self.total("wmber_collector_messages_total", outcome=outcome, **labels)
+
+    def subscribed(self) -> Self:
+        """Waits until every output is."""
+
+        def connected() -> bool:
+            return all(sample.value for sample in self.samples("wmber_collector_connected"))
+
+        if not holds_within(_TIMEOUT_S, connected):
+            raise RuntimeError(f"the collector did not subscribe:\n{self.log()}")
+        return self
