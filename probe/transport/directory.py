@@ -108,10 +108,10 @@ class Directory:
             self._programmes[number] = tables.parse_pmt(section.body)
 
     def _read_sdt(self, section: Section) -> None:
-        if section.extension != self._names_stream_id:
-            self._names, self._names_stream_id = {}, section.extension
+        # Listed services keep their names: another channel's SDT can come before its PAT.
+        if section.extension != self._names_stream_id or len(self._names) > _MAX_NAMES:
+            self._names_stream_id = section.extension
             self._seen.clear()
-        if len(self._names) > _MAX_NAMES:
             self._names = {n: name for n, name in self._names.items() if n in self._pmt_pids}
         self._names.update(tables.parse_sdt(section.body))
 
