@@ -7,8 +7,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TypeVar
 
+from probe.cli.rating_options import add_rating_options, ratings_of
 from probe.errors import UsageError
 from probe.lab.compare import METRIC_NAMES, Options, Reference, compare, output
+from probe.lab.compare.fitting import FITTERS
 from probe.lab.compare.staq.features import save_features
 
 Number = TypeVar("Number", int, float)
@@ -60,12 +62,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--save-features", type=Path, metavar="FILE.npz", help="to stand in for REFERENCE later")
     add("--staq-mapping", type=Path, metavar="FILE.json", help="for staq-mos")
 
+    add = parser.add_argument_group("fitting, in place of REFERENCE and DISTORTED").add_argument
+    add("--fit", type=Path, metavar="SCORES.csv", help=f"fit --metric {' or '.join(FITTERS)}")
+    add("-o", "--output", type=Path, metavar="FILE.json", help="where the fit goes")
+    add_rating_options(parser)
+
 
 def execute(arguments: argparse.Namespace) -> int:
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
     given["progress"] = True
     options = Options(**{name: value for name, value in given.items() if value is not None})
     _check_outputs(arguments)
+    if arguments.fit or arguments.output:
+        _fit(arguments, options)
+    else:
+        _compare(arguments, options)
+    return 0
+
+
+def _fit(arguments: argparse.Namespace, options: Options) -> None:
+    metric, *others = arguments.metrics or [None]
+    unused = (arguments.reference, arguments.frames, arguments.save_features, arguments.json)
+    if others or metric not in FITTERS or any(unused) or not (arguments.fit and arguments.output):
+        raise UsageError(
+            f"a fit takes --fit SCORES.csv, -o FILE and one --metric, {' or '.join(FITTERS)}; "
+            "give those, and no video or other output"
+        )
+    print(FITTERS[metric](ratings_of(arguments.fit, arguments), options, arguments.output))
+
+
+def _compare(arguments: argparse.Namespace, options: Options) -> None:
     if arguments.reference is None or not (arguments.distorted or arguments.save_features):
         raise UsageError("give REFERENCE and DISTORTED; see 'wmber-probe compare --help'")
     reference = Reference(arguments.reference, options)
@@ -77,7 +103,6 @@ def execute(arguments: argparse.Namespace) -> int:
         if arguments.frames:
             output.write_frames(comparison, arguments.frames)
         print(output.as_json(comparison) if arguments.json else output.as_table(comparison))
-    return 0
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

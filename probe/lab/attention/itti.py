@@ -5,6 +5,7 @@ and the normalisation follow Itti, Koch and Niebur 1998. The reduced picture is 
 scale 2, the finest that it reads, so every clip is seen as if it were 384 pixels high.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,9 @@ _GABOR_TAPS = np.arange(-3, 4)
 _GABOR_ENVELOPE = np.exp(-(_GABOR_TAPS**2) / 4.5) / np.exp(-(_GABOR_TAPS**2) / 4.5).sum()
 # Normalising would lift a map of mere coding noise to full height.
 _NOISE = 2 / 255
+_TILT = 1e-7
+# Two equal objects on a plain ground must not cancel each other altogether.
+_LEAST_GAIN = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +54,7 @@ class IttiModel:
         channels = promote_lone_peaks(contrasts).sum(axis=0)
         features = np.add.reduceat(channels, np.cumsum([0, *_CHANNELS.values()])[:-1])
         saliency = promote_lone_peaks(features).mean(axis=0)
-        return as_weights(saliency, picture.grid, _NOISE**2)
+        return as_weights(saliency, picture.grid, _LEAST_GAIN / 100)
 
 
 def colour_opponents(rgb: FloatArray) -> FloatArray:
@@ -96,11 +100,13 @@ def promote_lone_peaks(maps: FloatArray) -> FloatArray:
     plane = (-2, -1)
     highest = maps.max(axis=plane, keepdims=True)
     scaled = maps / np.maximum(highest, _NOISE)
-    peaks = (maps == ndimage.maximum_filter(maps, 3, axes=plane)) & (maps > highest / 10)
+    # A slight tilt leaves one maximum on a plateau, where otherwise each cell would count.
+    tilted = scaled + _TILT * np.arange(math.prod(maps.shape[-2:])).reshape(maps.shape[-2:])
+    peaks = (tilted == ndimage.maximum_filter(tilted, 3, axes=plane)) & (maps > highest / 10)
     top = scaled.max(axis=plane, keepdims=True)
     others = (scaled * peaks).sum(axis=plane, keepdims=True) - top
     count = np.maximum(peaks.sum(axis=plane, keepdims=True) - 1, 1)
-    return np.asarray(scaled * (top - others / count) ** 2, np.float32)
+    return np.asarray(scaled * np.maximum((top - others / count) ** 2, _LEAST_GAIN), np.float32)
 
 
 def _pyramid(rgb: FloatArray) -> list[_Level]:

@@ -1,8 +1,9 @@
 """Pair each reference frame with the distorted frame that is on screen at its time."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, takewhile
+from itertools import chain, dropwhile, islice
 from typing import Generic, Protocol, TypeVar
 
 import av
@@ -115,8 +116,9 @@ def _offset_s(reference: Outline, ours: Iterator[Sketch], distorted: Clip, pace:
     same_start = reference.start_s is not None and reference.start_s == own.start_s
     if same_start and np.array_equal(our_first.luma, their_first.luma):
         return 0.0
-    our_head = _head(chain([our_first], ours), by_clock_s)
-    their_head = _head(chain([their_first], theirs), -by_clock_s)
+    count = math.ceil(_HEAD_S / reference.period_s)
+    our_head = _head(chain([our_first], ours), count, by_clock_s)
+    their_head = _head(chain([their_first], theirs), count, -by_clock_s)
     _check_related(our_head, their_head, distorted)
     return best_offset_s(our_head, their_head, (by_clock_s, 0.0), reference.period_s)
 
@@ -130,8 +132,9 @@ def _offset_by_clock_s(reference: Outline, distorted: Outline) -> float:
     return gap_s if abs(gap_s) < (earlier.duration_s or np.inf) else 0.0
 
 
-def _head(sketches: Iterable[Sketch], joined_s: float) -> list[Sketch]:
-    """The first seconds of a clip, and those from where the other clip may join it."""
-    joined_s = max(joined_s, 0.0)
-    early = takewhile(lambda sketch: sketch.time_s < joined_s + _HEAD_S, sketches)
-    return [sketch for sketch in early if not _HEAD_S < sketch.time_s < joined_s - 1]
+def _head(sketches: Iterator[Sketch], count: int, joined_s: float) -> list[Sketch]:
+    """The first frames of a clip, and those from where the other clip may join it."""
+    head = list(islice(sketches, count))
+    if joined_s > _HEAD_S / 2:
+        head += islice(dropwhile(lambda sketch: sketch.time_s < joined_s - 1, sketches), count)
+    return head

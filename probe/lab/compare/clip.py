@@ -114,8 +114,18 @@ def _opened(path: Path) -> Iterator[InputContainer]:
         yield container
 
 
+def _stream(container: InputContainer, index: int) -> av.VideoStream:
+    return next(stream for stream in container.streams.video if stream.index == index)
+
+
+def _stated_rate(stream: av.VideoStream) -> float:
+    """Where it has few timestamps to go by, FFmpeg guesses the rate of fields."""
+    coded, guessed = stream.codec_context.framerate, stream.guessed_rate or _ASSUMED_RATE
+    return float(coded if coded and guessed == 2 * coded else guessed)
+
+
 def _decoded(container: InputContainer, index: int, vectors: bool) -> Iterator[av.VideoFrame]:
-    stream = next(stream for stream in container.streams.video if stream.index == index)
+    stream = _stream(container, index)
     decoder = stream.codec_context
     if decoder is None:
         return
@@ -154,7 +164,7 @@ def _survey(path: Path, index: int) -> Outline | None:
         ]
         if not head:
             return None
-        rate = float(container.streams[index].guessed_rate or _ASSUMED_RATE)
+        rate = _stated_rate(_stream(container, index))
         clockless = av.format.Flags.no_timestamps in av.format.Flags(container.format.flags)
         duration_s = container.duration / av.time_base if container.duration else None
     width, height = Counter(size for size, _ in head).most_common(1)[0][0]

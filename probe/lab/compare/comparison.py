@@ -19,7 +19,7 @@ from probe.lab.compare.names import (
 )
 from probe.lab.compare.options import Options
 from probe.lab.compare.reference import Reference
-from probe.lab.compare.staq.mapping import load_mapping
+from probe.lab.compare.staq.mapping import StaqMapping, load_mapping
 from probe.lab.compare.structure import smallest_side
 from probe.lab.compare.weighting import reference_fixations
 
@@ -89,8 +89,6 @@ def compare(reference: Reference, distorted: Path, metrics: Sequence[str]) -> Co
 
 def _meters(reference: Reference, names: list[str], stack: ExitStack) -> Iterator[meters.Meter]:
     options = reference.options
-    if "staq-mos" in names and options.staq_mapping is None:
-        raise UsageError("staq-mos needs --staq-mapping; make one from opinion scores with --fit")
     if plain := [name for name in names if name in PICTURE_METRICS or name in WEIGHTED_METRICS]:
         yield _picture_meter(reference, plain)
     if "vmaf" in names:
@@ -103,7 +101,7 @@ def _meters(reference: Reference, names: list[str], stack: ExitStack) -> Iterato
         fixations = reference_fixations(reference.clip, options)
         yield meters.EwpsnrMeter(fixations, options.fovea_deg, weights, options.every)
     if set(names) & set(STAQ_METRICS):
-        mapping = load_mapping(options.staq_mapping) if options.staq_mapping else None
+        mapping = _staq_mapping(reference) if "staq-mos" in names else None
         yield meters.StaqMeter(reference.features, mapping)
 
 
@@ -116,6 +114,16 @@ def _picture_meter(reference: Reference, names: list[str]) -> meters.PictureMete
         if weighting and weighting not in saliency:
             saliency[weighting] = reference.saliency(weighting)
     return meters.PictureMeter(names, saliency, reference.options.every)
+
+
+def _staq_mapping(reference: Reference) -> StaqMapping:
+    named, beside = reference.options.staq_mapping, reference.path.with_name("staq-mapping.json")
+    if named is None and not beside.exists():
+        raise UsageError(
+            f"staq-mos needs --staq-mapping, or a mapping in {beside}; "
+            "make one from opinion scores with 'compare --fit'"
+        )
+    return load_mapping(named or beside)
 
 
 def _require_side(reference: Reference, metric: str, pixels: int) -> None:

@@ -21,4 +21,11 @@ class Options:
     fovea_deg: float = FOVEA_DEG
     pooling_weights: Path | None = None
     staq_mapping: Path | None = None
+    """By default `staq-mapping.json` beside the reference."""
+    face_model: Path | None = None
     progress: bool = False
+
+    @property
+    def hides_progress(self) -> bool | None:
+        """As tqdm takes it: None shows the bar on a terminal only."""
+        return None if self.progress else True

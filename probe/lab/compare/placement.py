@@ -28,18 +28,20 @@ def best_offset_s(
     for an offset that nothing led us to expect.
     """
     ours, theirs = (np.array([s.time_s for s in clip]) for clip in (reference, distorted))
-    our_patterns, their_patterns = patterns(reference), patterns(distorted)
-    enough = max(1, min(len(ours), len(theirs)) // 4)
+    our_patterns = patterns(reference)
+    costs = np.array([unlikeness(our_patterns, pattern) for pattern in patterns(distorted)])
+    # Against its usual cost, a ruined frame or one that meets nothing speaks for no offset.
+    costs -= np.median(costs, axis=1, keepdims=True)
 
     def cost(offset_s: float) -> float:
         wanted = theirs + offset_s
         nearest = np.searchsorted(ours, wanted - period_s / 2).clip(max=len(ours) - 1)
         met = np.abs(ours[nearest] - wanted) <= period_s / 2
-        if met.sum() < enough:
-            return np.inf
-        return float(unlikeness(our_patterns[nearest[met]], their_patterns[met]).mean())
+        return float(costs[met, nearest[met]].sum() / min(costs.shape)) if met.any() else np.inf
 
-    handicaps = {float(offset): _CLEARLY_BETTER for offset in (*ours, *-theirs)}
+    offsets = np.subtract.outer(ours, theirs).ravel()
+    distinct = np.unique(np.round(2 * offsets / period_s), return_index=True)[1]
+    handicaps = {float(offset): _CLEARLY_BETTER for offset in offsets[distinct]}
     handicaps |= dict.fromkeys(expected_s, _SLIGHTLY_BETTER) | {expected_s[0]: 0.0}
     return min(handicaps, key=lambda offset: (cost(offset) + handicaps[offset], abs(offset)))
 

@@ -66,5 +66,5 @@ class Reference:
 
     def _counted(self, frames: Iterable[Item], job: str) -> Iterator[Item]:
         total = round((self.outline.duration_s or 0) / self.outline.period_s) or None
-        hidden = None if self.options.progress else True
+        hidden = self.options.hides_progress
         return iter(tqdm(frames, job, total, leave=False, unit="frame", disable=hidden))

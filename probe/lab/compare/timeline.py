@@ -79,6 +79,8 @@ def _start_s(stamps: list[float | None], period_s: float) -> float:
     for index, stamp in enumerate(stamps):
         if stamp is not None:
             gaps = [signed_gap_s(s, stamp) for s in stamps[index + 1 :] if s is not None]
-            if 2 * sum(0 < gap < _LONGEST_UNWITNESSED_GAP_S for gap in gaps) >= len(gaps):
+            near = [gap for gap in gaps if abs(gap) < _LONGEST_UNWITNESSED_GAP_S]
+            in_step = any(0 < gap < 1.5 * period_s for gap in gaps[:1])
+            if in_step or (2 * len(near) >= len(gaps) and all(gap > 0 for gap in near)):
                 return stamp - index * period_s
     return 0.0

@@ -27,11 +27,10 @@ def saliency_maps(reference: Clip, weighting: str, options: Options) -> Iterable
             gaze_weights(fixations, timed.time_s, outline.width, outline.height)
             for timed in reference.frames()
         )
-    model = (
-        MODELS[weighting]()
-        if weighting in MODELS
-        else SaliencyTracker(detector=open_detector(None))
-    )
+    if weighting in MODELS:
+        model = MODELS[weighting]()
+    else:
+        model = SaliencyTracker(detector=open_detector(options.face_model))
     return map(model.weigh, _pictures(reference.frames(vectors=True), outline.period_s))
 
 
