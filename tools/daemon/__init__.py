@@ -1,0 +1,1 @@
+"""Long runs of the daemon: `soak` and `live_cost`."""

@@ -1,0 +1,60 @@
+"""The daemon's own loop, on a clock that jumps ahead instead of sleeping."""
+
+from collections.abc import Callable
+
+from probe.config.records import Config
+from probe.daemon.analysis import Analysis
+from probe.daemon.loop import Loop
+from probe.daemon.reporter import Reporter
+from probe.sources.inbox import Inbox
+from probe.sources.records import End
+from probe.telemetry.messages import Sender
+from probe.telemetry.outlet import Outlet
+from tools.daemon.channel import FRAME_RATE
+
+Broadcast = Callable[["Simulation", int], None]
+"""Called with a number of frame periods that have passed, to put their bytes into the inbox."""
+
+
+class Simulation:
+    """It is the loop's `Clock`. Work takes no time on it, unless someone moves `now_s`."""
+
+    def __init__(self, config: Config, outlet: Outlet, broadcast: Broadcast) -> None:
+        self.now_s = 0.0
+        self.cpu_s = 0.0
+        self.wall_offset_s = 1.8e9
+        self.progress_s = 0.0
+        self.inbox = Inbox(monotonic=self.monotonic)
+        self._broadcast = broadcast
+        self._frames = 0
+        sender = Sender(config.device_id, "simulated", config.privacy)
+        reporter = Reporter(sender, config.alarms, outlet, self)
+        analysis = Analysis(config.analysis)
+        self._loop = Loop(config, analysis, self.inbox, reporter, self, self._note_progress)
+
+    def run_until(self, end_s: float) -> None:
+        while self.now_s <= end_s:
+            self._loop.turn()
+
+    def finish(self) -> None:
+        self.inbox.mark(End())
+        while not self._loop.turn():
+            pass
+
+    def monotonic(self) -> float:
+        return self.now_s
+
+    def wall(self) -> float:
+        return self.wall_offset_s + self.now_s
+
+    def cpu(self) -> float:
+        return self.cpu_s
+
+    def sleep_until(self, monotonic_s: float) -> None:
+        self.now_s = max(self.now_s, monotonic_s)
+        due = round(self.now_s * FRAME_RATE) - self._frames
+        self._frames += due
+        self._broadcast(self, due)
+
+    def _note_progress(self, now_s: float) -> None:
+        self.progress_s = now_s

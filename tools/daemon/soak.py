@@ -1,0 +1,138 @@
+"""Push hours of stream through the daemon's loop, and watch its memory and open files.
+
+Only the clock and the source are simulated. The spool is on disk and the broker is a Mosquitto.
+"""
+
+import argparse
+import json
+import logging
+import random
+import tempfile
+import time
+from pathlib import Path
+
+import paho.mqtt.client as mqtt
+
+from probe.config.records import Config, Delivery
+from probe.daemon.parts import make_outlet
+from probe.daemon.reporter import resident_bytes
+from probe.sources.address import parse_address
+from probe.sources.records import Break, Selection
+from probe.telemetry.broker import BrokerSettings, make_client
+from probe.telemetry.messages import Sender
+from tests.mosquitto import Mosquitto, wait_for
+from tools.daemon.channel import Channel
+from tools.daemon.simulation import Simulation
+
+_HOUR_S = 3600
+_PACKET_BYTES = 188
+_SIZES = ((320, 176), (352, 288), (256, 144))
+_ZAP_S = 300
+_LOSSES_PER_TICK = 0.3
+_ALLOWED_GROWTH_BYTES = 5e6
+
+
+class Household:
+    """Every 5 minutes a new channel, of which the second minute is lossy. Every 17, an outage."""
+
+    def __init__(self) -> None:
+        self._random = random.Random(0)
+        self._zaps = 0
+        self._channel = Channel()
+
+    def __call__(self, daemon: Simulation, frames: int) -> None:
+        now_s = daemon.now_s
+        if now_s >= (self._zaps + 1) * _ZAP_S:
+            self._zap(daemon)
+        data = self._channel.frames(frames)
+        if now_s % 1020 > 990:
+            data = b""
+        elif now_s % 700 < 0.5:
+            daemon.inbox.mark(Break())
+        elif 60 < now_s % _ZAP_S < 120 and self._random.random() < _LOSSES_PER_TICK:
+            at = self._random.randrange(len(data) // _PACKET_BYTES + 1) * _PACKET_BYTES
+            data = data[:at] + data[at + self._random.randint(1, 30) * _PACKET_BYTES :]
+        daemon.inbox.put(data)
+
+    def _zap(self, daemon: Simulation) -> None:
+        """Most changes show only in the tables; one in four is announced, as a DVB tap does."""
+        self._zaps += 1
+        self._channel = Channel(
+            self._zaps + 1, 0x100 + self._zaps, _SIZES[self._zaps % len(_SIZES)]
+        )
+        if self._zaps % 4 == 0:
+            daemon.inbox.mark(Selection(None))
+
+
+class Operator:
+    """Keeps a session at the broker, and notes which reports came."""
+
+    def __init__(self, settings: BrokerSettings) -> None:
+        self.numbers: set[int] = set()
+        self.restarts = 0
+        self.subscribed = False
+        self._client = client = make_client(settings, "operator", clean_session=False)
+        client.reconnect_delay_set(1, 1)
+        client.on_connect = lambda *_: client.subscribe("wmber/+/report", qos=1)
+        client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
+        client.on_message = lambda _client, _data, message: self._note(message)
+        client.connect(settings.host, settings.port)
+        client.loop_start()
+
+    def _note(self, message: mqtt.MQTTMessage) -> None:
+        report = json.loads(message.payload)
+        self.numbers.add(report["seq"])
+        self.restarts += report["analysis_restarts"]
+
+
+def open_files() -> int:
+    return len(list(Path("/proc/self/fd").iterdir()))
+
+
+def soak(hours: int, directory: Path, broker: Mosquitto) -> bool:
+    operator = Operator(BrokerSettings(broker.url, "3.1.1"))
+    wait_for(lambda: operator.subscribed)
+    delivery = Delivery(BrokerSettings(broker.url), directory, retry_max_s=0.5, drain_s=60)
+    config = Config(parse_address("udp://127.0.0.1:1"), "soak", delivery=delivery)
+    for size in _SIZES:
+        Channel(size=size)  # The encoder's memory must not count as growth.
+    outlet = make_outlet(config, Sender("soak", "simulated"))
+    outlet.start()
+    daemon = Simulation(config, outlet, Household())
+    samples = []
+    print("hour  resident MB  open files  reports  CPU s")
+    for hour in range(hours):
+        daemon.run_until((hour + 0.4) * _HOUR_S)
+        broker.stop()
+        daemon.run_until((hour + 0.7) * _HOUR_S)
+        broker.start()
+        daemon.run_until((hour + 1) * _HOUR_S)
+        wait_for(lambda: not outlet.state().waiting and len(operator.numbers) >= daemon.now_s // 10)
+        samples.append((resident_bytes(), open_files()))
+        memory, files = samples[-1]
+        row = f"{memory / 1e6:11.1f}  {files:10}  {len(operator.numbers):7}"
+        print(f"{hour + 1:4}  {row}  {time.process_time():5.0f}", flush=True)
+    daemon.finish()
+    outlet.close()
+    missing = max(operator.numbers) + 1 - len(operator.numbers)
+    print(f"missing reports: {missing}; analysis restarts: {operator.restarts}")
+    flat = (
+        samples[-1][0] - samples[0][0] < _ALLOWED_GROWTH_BYTES and samples[-1][1] <= samples[0][1]
+    )
+    return flat and not missing and not operator.restarts
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=int, default=6)
+    hours = parser.parse_args().hours
+    logging.basicConfig(level=logging.ERROR)
+    with tempfile.TemporaryDirectory() as directory:
+        lines = ("persistence true", f"persistence_location {directory}/", "max_queued_messages 0")
+        with Mosquitto(Path(directory), *lines) as broker:
+            if not soak(hours, Path(directory), broker):
+                raise SystemExit("memory or open files grew, or reports went missing")
+
+
+if __name__ == "__main__":
+    main()
