@@ -7,7 +7,7 @@ from probe.settings import Effort
 
 WINDOW_S = 10.0
 # FULL and REDUCED are left when the spent share of the allowance, or the backlog, reaches these.
-_SPENT_LIMITS = (0.55, 0.8)
+_SPENT_LIMITS = (0.55, 0.85)
 _BACKLOG_LIMITS_S = (2.0, 4.0)
 _CALM_SPENT = 0.4
 _CALM_BACKLOG_S = 1.0

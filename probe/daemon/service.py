@@ -46,7 +46,6 @@ def serve(config: Config) -> None:
     clock = SystemClock(wake)
     systemd = ServiceManager(os.environ)
     sender = Sender(config.device_id, secrets.token_hex(8), config.privacy)
-    analysis = Analysis(config.analysis)
     source = make_source(config)
     inbox = Inbox(source.counters)
     intake = Intake(source, inbox, wake)
@@ -56,6 +55,7 @@ def serve(config: Config) -> None:
         # These open at once, and `online` then means that the probe is listening.
         intake.start(open_first=isinstance(config.input, UdpAddress | FileAddress))
         running.callback(intake.stop)
+        analysis = Analysis(config.analysis)
         stop = _StopSignals(wake)
         outlet.start()
         tuner, console = _start_tuner(config, running), _start_console(config, running)

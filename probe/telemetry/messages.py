@@ -9,6 +9,8 @@ from probe import __version__
 from probe.quality.records import Scores
 from probe.receiver.records import Health, TunerReading
 from probe.sources.records import InputCounters
+from probe.summary import ServiceSummary
+from probe.transport.records import Service
 
 SCHEMA = 1
 ALARMS = ("low_mos", "no_signal", "scrambled")
@@ -69,8 +71,7 @@ def report(
 
 def absent_service(state: str) -> Payload:
     """The service fields of a report when no service is known."""
-    unknown: Payload = dict.fromkeys((*_NAMES_THE_SERVICE, "codec"))
-    return unknown | {"state": state} | asdict(Scores()) | {"saliency": None}
+    return ServiceSummary(Service(None, None, None, None), state, Scores()).as_json()
 
 
 def event(

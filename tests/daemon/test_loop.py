@@ -1,0 +1,162 @@
+"""The real loop and pipeline, on simulated time."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from probe.config.records import Config
+from probe.pipeline import Pipeline
+from probe.settings import Settings
+from probe.sources.address import FileAddress
+from probe.sources.records import Break, Selection
+from probe.telemetry.outlet import OutletState
+from tests.conftest import ROOT
+from tools.daemon.channel import Channel
+from tools.daemon.simulation import Simulation
+
+
+class Rig:
+    """`script(rig, data)` stands between the channel and the inbox."""
+
+    def __init__(self, script=None, **options):
+        self.channel = Channel()
+        self.sent = {"report": [], "event": []}
+        self._script = script or (lambda _rig, data: data)
+        config = Config(FileAddress(Path()), "box", 2, analysis=Settings(faces=False), **options)
+        self.daemon = Simulation(config, self, self._broadcast)
+
+    def _broadcast(self, daemon, frames):
+        if (data := self._script(self, self.channel.frames(frames))) is not None:
+            daemon.inbox.put(data)
+
+    def send(self, kind, payloads):
+        self.sent[kind] += payloads
+
+    def state(self):
+        return OutletState(True, 4, 9)
+
+    def during(self, start_s, end_s):
+        return start_s < self.daemon.now_s <= end_s
+
+    def run(self, seconds):
+        self.daemon.run_until(seconds)
+        return self
+
+    def column(self, name, kind="report"):
+        return [payload[name] for payload in self.sent[kind]]
+
+
+def cut(data):
+    middle = len(data) // 376 * 188
+    return data[:middle] + data[middle + 3 * 188 :]
+
+
+def test_a_clean_stream_is_reported_on_the_dot_and_to_its_last_frame():
+    rig = Rig().run(6.5)
+    rig.daemon.finish()
+    assert rig.column("seq") == [0, 1, 2, 3]
+    assert rig.column("duration") == [2, 2, 2, 1]
+    assert sum(rig.column("frames")) == pytest.approx(175, abs=1)
+    assert set(rig.column("wmber")) == {1}
+    assert (rig.column("spool_messages")[0], rig.column("spool_dropped_total")[0]) == (4, 9)
+    assert rig.sent["event"] == []
+
+
+def test_a_wall_clock_that_jumps_changes_only_the_label():
+    rig = Rig().run(3)
+    rig.daemon.wall_offset_s += 1e8
+    rig.run(6)
+    assert rig.column("duration") == [2, 2, 2]
+    assert rig.column("time") == [1.8e9 + 2, 1.9e9 + 4, 1.9e9 + 6]
+
+
+def test_damage_raises_an_alarm_and_recovery_clears_it():
+    rig = Rig(lambda rig, data: cut(data) if rig.during(0, 6) else data).run(16)
+    assert rig.column("state", "event") == ["raised", "cleared"]
+    assert set(rig.column("alarm", "event")) == {"low_mos"}
+    assert rig.column("alarm_low_mos")[:3] == [False, True, True]
+
+
+def test_an_outage_is_no_signal_and_is_not_charged_to_the_picture():
+    rig = Rig(lambda rig, data: b"" if rig.during(4, 10) else data).run(16)
+    assert rig.column("state") == ["ok"] * 2 + ["no_signal"] * 3 + ["ok"] * 3
+    assert rig.column("wmber") == [1] * 2 + [None] * 3 + [1] * 3
+    assert rig.column("no_signal_s")[1:5] == [0, 2, 2, 2]
+    assert sum(rig.column("continuity_errors")) == 0
+    assert rig.column("alarm", "event")[0] == "no_signal"
+
+
+def test_a_short_silence_is_the_viewer_s_loss():
+    rig = Rig(lambda rig, data: b"" if rig.during(3, 4) else data).run(8)
+    assert sum(rig.column("lost_frames")) == pytest.approx(25, abs=2)
+    assert sum(rig.column("no_signal_s")) == 0
+
+
+def test_the_probe_s_own_loss_is_not_charged_to_the_picture():
+    def overrun(rig, data):
+        if not rig.during(3, 3.5):
+            return data
+        rig.daemon.inbox.put(data[: 20 * 188])
+        rig.daemon.inbox.mark(Break())
+        return data[45 * 188 :]
+
+    rig = Rig(overrun).run(8)
+    assert (sum(rig.column("damaged_frames")), sum(rig.column("continuity_errors"))) == (0, 0)
+    assert rig.column("frames")[-1] == pytest.approx(50, abs=2)
+
+
+@pytest.mark.parametrize(("data", "state"), [(b"", "no_signal"), (bytes(1880), "no_video")])
+def test_without_a_service_there_is_still_one_report_of_the_same_shape(data, state):
+    (report,) = Rig(lambda *_: data).run(2).sent["report"]
+    assert (report["state"], report["mos"], report["wmber"]) == (state, None, None)
+    assert report.keys() == Rig().run(2).sent["report"][0].keys()
+
+
+def test_a_selection_closes_the_old_service_s_report_at_once():
+    rig = Rig().run(2.9)
+    rig.daemon.inbox.mark(Selection(2))
+    rig.channel = Channel(2, 0x200)
+    rig.run(6)
+    assert rig.column("service_id") == [1, 1, 2, 2]
+    assert rig.column("duration") == [2, 1, 1, 2]
+    assert (sum(rig.column("damaged_frames")), rig.column("wmber")[-1]) == (0, 1)
+    assert {0x100, 0x200} & rig.daemon.inbox.wanted_pids == {0x200}
+
+
+def test_privacy_keeps_the_service_out_of_reports_and_events():
+    rig = Rig(lambda _, data: cut(data), privacy=True).run(4)
+    assert rig.sent["event"]
+    assert "Channel" not in json.dumps(rig.sent)
+    assert {*rig.column("service_id"), *rig.column("video_pid")} == {None}
+    assert rig.column("service_id", "event") == [None]
+
+
+def test_over_budget_the_report_says_that_it_is_an_estimate():
+    def costly(rig, data):
+        rig.daemon.cpu_s += 0.3
+        return cut(data)
+
+    last = Rig(costly, cpu_budget=0.1).run(6).sent["report"][-1]
+    assert (last["effort"], last["method"], last["cpu_share"]) == ("estimate", "estimated", 0.6)
+    assert last["mos"] < 4
+
+
+def test_a_bug_in_the_analysis_is_counted_and_outlived(monkeypatch):
+    rig = Rig().run(2.9)
+    with monkeypatch.context() as patch:
+        patch.setattr(Pipeline, "feed", lambda *_: 1 / 0)
+        rig.run(3.4)
+    rig.run(8)
+    assert rig.column("analysis_restarts") == [0, 1, 0, 0]
+    assert rig.column("state")[-1] == "ok"
+
+
+def test_the_watchdog_starves_when_the_source_is_stuck_but_not_when_it_is_silent():
+    assert Rig(lambda *_: b"").run(90).daemon.progress_s >= 89
+    assert Rig(lambda *_: None).run(90).daemon.progress_s < 61
+
+
+def test_the_manual_names_every_field_of_a_report():
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    assert not [name for name in Rig().run(2).sent["report"][0] if f"`{name}`" not in manual]
