@@ -1,0 +1,102 @@
+import json
+import math
+import random
+
+import pytest
+
+from probe.fleet.decoding import MAX_PAYLOAD_BYTES, decode
+from probe.fleet.line_protocol import lines
+from probe.fleet.records import Event, Rejection, Removal, Report, Status
+from probe.fleet.screen import screen
+from probe.telemetry import messages
+from tests.fleet.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, payload, report
+
+
+def test_the_device_is_the_one_in_the_topic():
+    assert decode("wmber/real/report", payload(device="claimed")).device == "real"
+
+
+def test_scores_are_dropped_unless_the_state_is_ok():
+    assert not {"mos", "wmber", "damaged_share"} & set(report(state="scrambled").numbers)
+
+
+def test_text_is_made_printable_and_short():
+    assert report(name=HOSTILE_NAME).name == HOSTILE_NAME_SHOWN
+    assert len(report(name="\x1b" * 1000).name) == 128
+
+
+def test_unknown_fields_are_kept_only_if_they_are_usable_numbers():
+    extra = {"gain": 3, "lock": True, "nan": math.nan, "huge": 10**400, "a b": 1, "list": [1]}
+    assert set(report(**extra).numbers) - set(report().numbers) == {"gain", "lock"}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *({"mos": value} for value in (math.nan, math.inf, 10**400, 5.1, 0, "5", True, [5])),
+        *({"seq": value} for value in (-1, 0.5, None, "1")),
+        *({"service_id": value} for value in (65536, "1031", {})),
+        *({name: None} for name in ("schema", "boot", "time", "duration", "state")),
+        {"schema": 0},
+        {"frames": -1},
+        {"name": 5},
+    ],
+    ids=lambda changes: str(changes)[:30],
+)
+def test_a_wrong_field_makes_a_report_malformed(changes):
+    assert report(**changes) is Rejection.MALFORMED
+
+
+@pytest.mark.parametrize(
+    "body", [b"", b"[]", b"null", b"\xff", b"[" * 16_000, b"9" * 9000], ids=len
+)
+def test_what_is_no_json_object_is_malformed(body):
+    assert decode("wmber/box/report", body) is Rejection.MALFORMED
+
+
+@pytest.mark.parametrize("topic", ["wmber//report", "wmber/a/b", f"wmber/{'a' * 129}/report", "a"])
+def test_a_strange_topic_is_malformed(topic):
+    assert decode(topic, payload()) is Rejection.MALFORMED
+
+
+def test_oversized_and_newer_messages_are_told_apart():
+    assert report(name="x" * MAX_PAYLOAD_BYTES) is Rejection.OVERSIZED
+    assert report(**{f"f{n}": 0 for n in range(200)}) is Rejection.OVERSIZED
+    assert decode("wmber/box/report", b'{"schema": 2}') is Rejection.NEWER_SCHEMA
+
+
+def test_statuses_and_events_are_read():
+    sender = messages.Sender("box", "b")
+    online = messages.online_status(sender, interval_s=60, input_kind="dvb")
+    event = messages.event(
+        sender, seq=2, time=NOW, alarm="low_mos", raised=True, service_id=7, name=None, mos=2.0
+    )
+    assert decode("wmber/box/status", messages.encode(online)) == Status("box", True, "b", 60)
+    assert decode("wmber/box/status", b'{"online": false}') == Status("box", False)
+    assert decode("wmber/box/status", b'{"online": "no"}') is Rejection.MALFORMED
+    assert decode("wmber/box/status", b"") == Removal("box")
+    expected = Event("box", 2, NOW, 7, "low_mos", raised=True)
+    assert decode("wmber/box/event", messages.encode(event)) == expected
+
+
+def test_no_payload_upsets_decoding_or_what_follows_it(roster):
+    draw = random.Random(1)
+    values = [None, True, 0, -1, 1, 5, 1e15, -1e15, 1e308, math.nan, "", HOSTILE_NAME, [], {}]
+    base = json.loads(payload(online=True, alarm="low_mos", tuner_cnr_db=1, alarm_low_mos=1))
+    accepted = 0
+    for seq in range(3000):
+        changes = {name: draw.choice(values) for name in draw.sample(list(base), 2)}
+        body = bytearray(json.dumps(base | {"seq": seq} | changes).encode())
+        if seq % 4 == 0:
+            body[draw.randrange(len(body))] = draw.randrange(256)
+        kind = draw.choice(["report", "report", "status", "event"])
+        message = decode(f"wmber/box{seq % 5}/{kind}", body)
+        roster.take(message)
+        if isinstance(message, Report):
+            accepted += 1
+            assert all(map(math.isfinite, message.numbers.values()))
+            assert lines(message, NOW).count(b"\n") == 2
+        if seq % 20 == 0:
+            screen(roster.view(), roster.outcomes, problem=None, size=(80, 24))
+    assert accepted > 100
+    assert sum(roster.outcomes.values()) == 3000

@@ -1,0 +1,50 @@
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+
+from probe.fleet.metrics import FleetMetrics
+from tests.fleet.conftest import ROOT
+from tests.fleet.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, report
+
+
+def page(roster):
+    registry = CollectorRegistry()
+    registry.register(FleetMetrics(roster))
+    return generate_latest(registry).decode()
+
+
+def samples(roster, name):
+    families = text_string_to_metric_families(page(roster))
+    return [(s.labels, s.value) for family in families for s in family.samples if s.name == name]
+
+
+def test_an_unscored_service_has_a_state_and_no_score(roster):
+    roster.take(report(0, mos=5))
+    assert samples(roster, "wmber_mos") == [({"device": "box", "service_id": "1031"}, 5)]
+    roster.take(report(1, state="scrambled", mos=None, alarm_scrambled=True, alarm_low_mos=False))
+    assert samples(roster, "wmber_mos") == samples(roster, "wmber_wmber") == []
+    assert [labels["state"] for labels, _ in samples(roster, "wmber_service_info")] == ["scrambled"]
+    assert [labels["alarm"] for labels, _ in samples(roster, "wmber_alarm")] == ["scrambled"]
+
+
+def test_a_withheld_service_id_is_an_empty_label(roster):
+    roster.take(report(service_id=None, name=None))
+    assert 'wmber_mos{device="box",service_id=""} 3.5' in page(roster)
+
+
+def test_a_silent_receiver_leaves_only_its_presence(roster, clock):
+    roster.take(report(tuner_cnr_db=20))
+    clock.elapsed_s = 31
+    left = [line for line in page(roster).splitlines() if '"box"' in line]
+    assert left == ['wmber_receiver_presence{device="box",presence="silent"} 1.0']
+
+
+def test_a_hostile_name_stays_one_label(roster, promtool):
+    roster.take(report(name=HOSTILE_NAME, device='a"b'))
+    ((labels, _),) = samples(roster, "wmber_service_info")
+    assert (labels["name"], labels["device"]) == (HOSTILE_NAME_SHOWN, 'a"b')
+    promtool("check", "metrics", text=page(roster))
+
+
+def test_the_alert_rules_pass_their_tests(promtool):
+    promtool("check", "rules", ROOT / "tools/fleet/alerts.yml")
+    promtool("test", "rules", ROOT / "tools/fleet/alerts_test.yml")

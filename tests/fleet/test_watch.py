@@ -1,0 +1,89 @@
+import io
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from rich.console import Console
+
+from probe.fleet.records import Rejection, Status
+from probe.fleet.screen import screen
+from probe.fleet.ticker import Ticker
+from tests.fleet.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, fresh, publish, report
+
+
+def drawn(roster, size=(160, 24), **options):
+    console = Console(file=io.StringIO(), width=size[0], color_system=None)
+    options.setdefault("problem", None)
+    console.print(screen(roster.view(), roster.outcomes, size=size, **options))
+    return console.file.getvalue().splitlines()
+
+
+def test_the_worst_come_first_and_the_unknown_before_the_good(roster, clock):
+    roster.take(report(device="silent", mos=5))
+    clock.elapsed_s = 31
+    for device, mos in (("good", 5), ("fair", 3.5), ("bad", 1.5), ("offline", 5)):
+        roster.take(report(device=device, mos=mos))
+    for state in ("scrambled", "no_signal"):
+        roster.take(report(device=state, state=state))
+    roster.take(Status("offline", False))
+    roster.take(Rejection.MALFORMED)
+    summary, _, *rows = drawn(roster)
+    assert summary == "5 online, 1 silent, 1 offline  messages skipped: 1 malformed"
+    order = ["no_signal", "bad", "fair", "silent", "offline", "scrambled", "good"]
+    assert [row.split()[0] for row in rows] == order
+    assert ["5.0" in row for row in rows] == [False] * 6 + [True]
+
+
+def test_a_row_has_the_trend_the_signal_and_the_alarms(roster):
+    signal = {"tuner_cnr_db": 17.25, "tuner_strength_relative": 0.4, "alarm_low_mos": True}
+    for seq, mos in enumerate((5.0, None, 3.0, 1.0)):
+        roster.take(report(seq, mos=mos, method="estimated", **signal))
+    assert (
+        drawn(roster)[2]
+        == "box     1031 Arte  ok     ~1.0  █ ▅▁   17.2 dB level 40%  low_mos    0s"
+    )
+    assert " -2.0 " in drawn(roster, unicode=False)[2]
+
+
+def test_a_small_terminal_keeps_the_scores_and_says_what_it_leaves_out(roster):
+    for number in range(100):
+        roster.take(report(device=f"{number}{'x' * 60}", name="語" * 100, mos=1 + number / 25))
+    lines = drawn(roster, size=(70, 10), problem="cannot be reached")
+    assert (len(lines), lines[-1]) == (10, "and 93 more, none worse")
+    assert "The broker cannot be reached" in lines[0]
+    assert " 1.0 " in lines[2]
+
+
+def test_plain_lines_tell_each_change_once(roster, clock):
+    ticker = Ticker()
+    roster.take(report())
+    line = "2027-01-15T08:00:00Z\tbox\t1031 Arte\tok\t3.5\t-\t-\t-"
+    assert ticker.news(roster.view(), NOW) == [line]
+    assert ticker.news(roster.view(), NOW) == []
+    clock.elapsed_s = 31
+    assert ticker.news(roster.view(), NOW)[0].split("\t")[1:5] == ["box", "-", "silent", "-"]
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_hostile_name_stays_text_and_sigterm_ends_it_cleanly(broker, terminal):
+    publish(broker, fresh("box", name=HOSTILE_NAME), retain=True)
+    reader, writer = pty.openpty() if terminal else os.pipe()
+    command = [sys.executable, "-m", "probe", "watch", "--broker", broker.url]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "160", "LINES": "9", "PYTHONUTF8": "1"}
+    with open(reader, "rb", buffering=0) as stream:  # noqa: PTH123
+        with subprocess.Popen(command, stdout=writer, env=environment) as watch:
+            os.close(writer)
+            output = b""
+            try:
+                while b"3.5" not in output:
+                    assert (chunk := stream.read(65536)), output
+                    output += chunk
+            finally:
+                watch.terminate()
+        output += stream.read(65536)
+    assert watch.returncode == 0
+    assert HOSTILE_NAME_SHOWN.encode() in output
+    assert b"\x1b[2J" not in output
+    assert (b"\x1b[?1049l" in output) == (b"\x1b" in output) == terminal
