@@ -4,6 +4,7 @@ The payloads of a segment are copied out in one step. Python visits only the pac
 the run: unit starts, adaptation fields, losses and changes of scrambling.
 """
 
+import logging
 from bisect import bisect_right
 
 import numpy as np
@@ -24,6 +25,8 @@ MAX_PES_BYTES = 8 << 20
 _MAX_PES_PACKETS = MAX_PES_BYTES // PAYLOAD_BYTES
 _UNSEEN_LOSS_BYTES = 14 * PAYLOAD_BYTES
 """A PES this far short of its declared size lost a whole turn of the continuity counter."""
+
+_log = logging.getLogger(__name__)
 
 
 class _OpenPes:
@@ -53,7 +56,7 @@ class PesAssembler:
     def __init__(self, pid: int) -> None:
         self._pid = pid
         self._open: _OpenPes | None = None
-        self._spliced = False
+        self._spliced = self._limit_logged = False
         self._packets = self._scrambled_packets = self._oversized = 0
 
     def count(self, segment: Segment) -> None:
@@ -122,9 +125,7 @@ class PesAssembler:
             return
         pes.packets += count
         if pes.packets > _MAX_PES_PACKETS:
-            self._oversized += 1
-            self._spliced |= pes.discontinuity
-            self._open = None
+            self._drop_oversized(pes)
         elif header & SCRAMBLED:
             pes.scrambled_packets += count
             pes.lose(len(run))
@@ -136,6 +137,18 @@ class PesAssembler:
             if header & HAS_PAYLOAD:
                 pes.lose(1)
             pes.data += run[PAYLOAD_BYTES:]
+
+    def _drop_oversized(self, pes: _OpenPes) -> None:
+        self._oversized += 1
+        self._spliced |= pes.discontinuity
+        self._open = None
+        if not self._limit_logged:
+            self._limit_logged = True
+            _log.warning(
+                "PID %d has PES packets beyond the limit of %d MiB, which are dropped",
+                self._pid,
+                MAX_PES_BYTES >> 20,
+            )
 
     def _lose(self, loss: Loss) -> Pes | None:
         """Where the loss is known to hold a PES start, what follows it opens a PES of its own."""

@@ -78,7 +78,8 @@ def test_a_hostile_name_stays_text_and_sigterm_ends_it_cleanly(broker, terminal)
             output = b""
             try:
                 while b"3.5" not in output:
-                    assert (chunk := stream.read(65536)), output
+                    chunk = stream.read(65536)
+                    assert chunk, output
                     output += chunk
             finally:
                 watch.terminate()
