@@ -63,9 +63,8 @@ class Analysis:
     def wanted_pids(self) -> frozenset[int]:
         return self._pipeline.wanted_pids()
 
-    def take_period(self, read_until_s: float) -> Period:
-        """All input that arrived before `read_until_s` has been fed."""
-        self._now_s = max(self._now_s, read_until_s)
+    def take_period(self) -> Period:
+        """Time moves on only with input, so neither silence nor a backlog reads as a freeze."""
         summary = self._guard(lambda pipeline: pipeline.take_summary(self._now_s))
         period = Period(
             summary or self._pipeline.take_summary(self._now_s),

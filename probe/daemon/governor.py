@@ -13,6 +13,9 @@ _CALM_SPENT = 0.4
 _CALM_BACKLOG_S = 1.0
 _FIRST_HOLD_S = 10.0
 _LONGEST_HOLD_S = 160.0
+_LARGE_BATCH_BYTES, _SMALL_BATCH_BYTES = 1 << 20, 1 << 16
+_RECENT_S = 2.0
+_BUSY_SHARE = 0.1
 
 
 class Governor:
@@ -26,11 +29,21 @@ class Governor:
         self._samples = deque([(now_s, cpu_s)])
         self._rung = 0
         self._changed_s = now_s
+        self._busy_share = min(budget or _BUSY_SHARE, _BUSY_SHARE)
         self._last_step_was_up = False
         self._hold_s = _FIRST_HOLD_S
 
+    def batch_bytes(self, now_s: float, cpu_s: float) -> int:
+        """Large batches cost least. Small ones keep the budget and the reports' times when busy."""
+        then_cpu_s = next(
+            (cpu for at_s, cpu in self._samples if at_s >= now_s - _RECENT_S), self._samples[-1][1]
+        )
+        busy = cpu_s - then_cpu_s > self._busy_share * _RECENT_S
+        on_trial = self._last_step_was_up and now_s - self._changed_s < _RECENT_S
+        return _SMALL_BATCH_BYTES if busy or on_trial else _LARGE_BATCH_BYTES
+
     def effort(self, now_s: float, cpu_s: float, backlog_s: float) -> Effort:
-        """For the next batch, which has waited for `backlog_s`."""
+        """For the next batch, which is late by `backlog_s`."""
         spent = self._spent(now_s, cpu_s)
         needed = max(
             sum(spent >= limit for limit in _SPENT_LIMITS),

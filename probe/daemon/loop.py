@@ -19,7 +19,8 @@ from probe.sources.inbox import Inbox
 from probe.sources.records import Break, Chunk, End, Selection
 
 _log = logging.getLogger(__name__)
-_LONGEST_TICK_S = 0.5
+_BRISK_TICK_S, _LAZY_TICK_S = 0.5, 1.0
+_LAZY_INTERVAL_S = 4.0
 _SOURCE_STUCK_S = 60.0
 
 
@@ -41,7 +42,10 @@ class Loop:
         self._clock = clock
         self._progress = progress
         self._interval_s = config.interval
-        self._tick_s = config.interval / math.ceil(config.interval / _LONGEST_TICK_S)
+        # A filtering source learns of new PIDs only at a tick.
+        brisk = config.analysis.filtered or config.interval < _LAZY_INTERVAL_S
+        ticks = math.ceil(config.interval / (_BRISK_TICK_S if brisk else _LAZY_TICK_S))
+        self._tick_s = config.interval / ticks
         self._start_s = clock.monotonic()
         self._report_due_s = self._start_s + config.interval
         self._governor = Governor(config.cpu_budget, self._start_s, clock.cpu())
@@ -52,7 +56,7 @@ class Loop:
     def turn(self) -> End | None:
         """Do the next piece of work, or sleep if there is none. An `End` is fully reported."""
         now_s = self._clock.monotonic()
-        item = self._inbox.take()
+        item = self._inbox.take(self._governor.batch_bytes(now_s, self._clock.cpu()))
         match item:
             case Chunk():
                 self._feed(item, now_s)
@@ -83,9 +87,9 @@ class Loop:
         if self._silence.lost:
             _log.info("the input has a signal")
         self._silence.hear(chunk.last_s)
-        waited_s = max(now_s - chunk.first_s, 0)
-        self._backlog_s = max(self._backlog_s, waited_s)
-        self._analysis.feed(chunk, self._governor.effort(now_s, self._clock.cpu(), waited_s))
+        late_s = max(now_s - chunk.first_s - self._tick_s, 0)
+        self._backlog_s = max(self._backlog_s, late_s)
+        self._analysis.feed(chunk, self._governor.effort(now_s, self._clock.cpu(), late_s))
 
     def _note_silence(self, until_s: float) -> None:
         if self._silence.lasts_until(until_s):
@@ -98,8 +102,7 @@ class Loop:
         self._report(if_empty=self._silence.lost or (last and not self._has_reported))
 
     def _report(self, *, if_empty: bool = True) -> None:
-        read_until_s = self._inbox.waiting_since_s() or self._clock.monotonic()
-        period = self._analysis.take_period(read_until_s)
+        period = self._analysis.take_period()
         if if_empty or not period.empty:
             counters = replace(
                 self._inbox.take_counters(), no_signal_s=self._silence.take_seconds()

@@ -7,11 +7,11 @@ from probe.sources.intake import Source
 from probe.telemetry.messages import Sender, online_status
 from probe.telemetry.outlet import Outlet, StandardOutput
 
-_LONGEST_PAUSE_S = 0.25
+_LONGEST_PAUSE_S = 0.5
 
 
 def make_source(config: Config) -> Source:
-    pause_s = min(_LONGEST_PAUSE_S, config.interval / 8)
+    pause_s = min(_LONGEST_PAUSE_S, config.interval / 8, config.signal_timeout_s / 4)
     match address := config.input:
         case UdpAddress():
             from probe.sources.udp import UdpSource

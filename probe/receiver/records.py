@@ -34,7 +34,7 @@ class Health:
     """Of one core, over the interval."""
     memory_bytes: int = 0
     backlog_s: float = 0.0
-    """The longest that input waited for analysis."""
+    """The longest that input waited for analysis, beyond the loop's own tick."""
     analysis_restarts: int = 0
     uptime_s: float = 0.0
     spool_messages: int = 0

@@ -4,12 +4,13 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from probe.sources.records import Break, Chunk, End, InputCounters, Item, Selection
 
 _CAPACITY_BYTES = 24 << 20
-_BATCH_S = 0.5
-_BATCH_BYTES = 1 << 20
+_BATCH_S = 1.0
+"""No longer than the shortest `signal_timeout_s`, so that no outage hides inside a batch."""
 
 
 class Inbox:
@@ -62,27 +63,25 @@ class Inbox:
         with self._lock:
             self._counts[counter] += amount
 
-    def take(self) -> Item | None:
+    def take(self, most_bytes: int = _CAPACITY_BYTES) -> Item | None:
         """The next item. Neighbouring chunks come joined, as analysis is cheaper in batches."""
         with self._lock:
             first = self._items.popleft() if self._items else None
             if not isinstance(first, Chunk):
                 return first
+            if len(first.data) > most_bytes:
+                self._items.appendleft(replace(first, data=first.data[most_bytes:]))
+                first = replace(first, data=first.data[:most_bytes])
             chunks, size = [first], len(first.data)
-            while self._items and size < _BATCH_BYTES:
-                following = self._items[0]
-                if not isinstance(following, Chunk) or following.last_s - first.first_s > _BATCH_S:
+            while self._items and isinstance(following := self._items[0], Chunk):
+                too_late = following.last_s - first.first_s > _BATCH_S
+                if too_late or size + len(following.data) > most_bytes:
                     break
                 self._items.popleft()
                 chunks.append(following)
                 size += len(following.data)
             self._bytes -= size
         return Chunk(b"".join(chunk.data for chunk in chunks), first.first_s, chunks[-1].last_s)
-
-    def waiting_since_s(self) -> float | None:
-        """When the oldest bytes in the queue were read."""
-        with self._lock:
-            return next((item.first_s for item in self._items if isinstance(item, Chunk)), None)
 
     def take_counters(self) -> InputCounters:
         with self._lock:

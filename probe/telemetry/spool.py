@@ -121,13 +121,16 @@ class Spool:
             self._fail(error)
 
     def _fail(self, error: Exception) -> None:
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _CORRUPT:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _CORRUPT:
             self._set_aside(error)
-        else:
-            self._complaint.make(
-                f"cannot use the spool {self._path}: {error}; reports wait in memory only, "
-                "so free some space or choose another state directory"
-            )
+            return
+        remedy = "free some space or choose another state directory"
+        if code == sqlite3.SQLITE_BUSY:
+            remedy = "stop the other daemon or give this one its own device id"
+        self._complaint.make(
+            f"cannot use the spool {self._path}: {error}; reports wait in memory only, so {remedy}"
+        )
 
     def _set_aside(self, error: Exception) -> None:
         if self._file:

@@ -40,3 +40,11 @@ def test_without_a_budget_only_a_backlog_steps_down():
     backlogs = {1: 0.5, 2: 2.5, 3: 5, 4: 0.5, 14: 0.5, 25: 0.5}
     efforts = [governor.effort(now_s, now_s, backlog_s) for now_s, backlog_s in backlogs.items()]
     assert efforts == [0, 1, 2, 2, 1, 0]
+
+
+def test_batches_are_small_only_while_the_analysis_is_busy():
+    governor, sizes = Governor(None, 0, 0), []
+    for now_s, cpu_s in enumerate([0, 0.01, 0.02, 0.5, 0.51, 0.52, 0.53]):
+        sizes.append(governor.batch_bytes(now_s, cpu_s))
+        governor.effort(now_s, cpu_s, 0)
+    assert [size < sizes[0] for size in sizes] == [False] * 3 + [True] * 2 + [False] * 2

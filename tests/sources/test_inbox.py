@@ -18,3 +18,11 @@ def test_a_batch_never_hides_a_silence():
     for data in (b"a", b"b", b"c"):
         inbox.put(data)
     assert [inbox.take(), inbox.take()] == [Chunk(b"ab", 1, 1.25), Chunk(b"c", 9, 9)]
+
+
+def test_a_batch_is_cut_to_size_and_nothing_goes_missing():
+    inbox = Inbox(monotonic=lambda: 0, capacity_bytes=9)
+    for data in (b"abcdef", b"g", b"hi"):
+        inbox.put(data)
+    assert [inbox.take(4).data for _ in range(3)] == [b"abcd", b"efg", b"hi"]
+    assert inbox.has_room(9)

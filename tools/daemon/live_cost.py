@@ -13,17 +13,32 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from probe.sources.stream_clock import StreamClock
-from tests.mosquitto import Mosquitto, free_port, wait_for
+from tools.fleet.servers import Broker, find_program, holds_within
 
 _DATAGRAM_BYTES = 1316
 _DATAGRAMS_PER_SEND = 8
 _OWN_LOSS = ("socket_drops", "queue_dropped_bytes")
+_TIMEOUT_S = 60
 
 Schedule = list[tuple[float, bytes]]
+
+
+@dataclass(frozen=True, slots=True)
+class LiveCost:
+    seconds: float
+    """How long the stream was sent."""
+    cpu_s: float
+    """Of all the daemon's threads, from its `online` status to the end of the stream."""
+    peak_bytes: int
+    sent_bytes: int
+    reports: list[dict[str, Any]]
+    """As `mosquitto_sub` received them."""
 
 
 def schedule_of(stream: bytes) -> Schedule:
@@ -86,31 +101,42 @@ def describe(reports: list[dict[str, Any]]) -> None:
         print(f"{name}: {sum({r['time']: r[name] for r in reports}.values())}")
 
 
-def measure(path: Path, seconds: float | None, options: list[str], scratch: Path) -> None:
-    schedule = schedule_of(path.read_bytes())
+def live_cost(
+    recording: Path, options: Sequence[str] = (), seconds: float | None = None
+) -> LiveCost:
+    """Play `recording` once, or in a loop for `seconds`, to `run` with these `options`."""
+    if find_program("mosquitto_sub") is None:
+        raise SystemExit("mosquitto_sub is missing; on Debian, install mosquitto-clients")
+    schedule = schedule_of(recording.read_bytes())
     seconds = seconds or schedule[-1][0]
-    port, log = free_port(socket.SOCK_DGRAM), scratch / "messages"
-    with Mosquitto(scratch) as broker, log.open("wb") as output:
+    with socket.socket(type=socket.SOCK_DGRAM) as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    with tempfile.TemporaryDirectory() as scratch, Broker(Path(scratch)) as broker:
+        log = Path(scratch, "messages")
         run = [sys.executable, "-m", "probe", "run", "--input", f"udp://127.0.0.1:{port}"]
-        run += ["--broker", broker.url, "--state-dir", str(scratch), *options]
+        run += ["--broker", broker.url, "--state-dir", scratch, *options]
         listen = ["mosquitto_sub", "-h", "127.0.0.1", "-p", str(broker.port), "-q", "1", "-t", "#"]
-        subscriber, daemon = subprocess.Popen(listen, stdout=output), subprocess.Popen(run)
+        with log.open("wb") as output:
+            subscriber, daemon = subprocess.Popen(listen, stdout=output), subprocess.Popen(run)
         try:
-            wait_for(lambda: b'"online":true' in log.read_bytes())
+            await_status(log, b'"online":true')
             start_up_s = cpu_s(daemon.pid)
             sent = send(schedule, port, seconds)
-            share = (cpu_s(daemon.pid) - start_up_s) / seconds
-            peak = peak_bytes(daemon.pid)
+            used_s, peak = cpu_s(daemon.pid) - start_up_s, peak_bytes(daemon.pid)
             daemon.terminate()
-            wait_for(lambda: b'"online":false' in log.read_bytes())
+            await_status(log, b'"online":false')
         finally:
             for process in (daemon, subscriber):
                 process.kill()
                 process.wait()
-    decode_share = decode_cpu_s(path) / schedule[-1][0]
-    print(f"sent: {sent} bytes in {seconds:.1f} s; peak memory: {peak / 1e6:.0f} MB")
-    print(f"CPU: {share:.4f} of a core, {share / decode_share:.3f} x decode ({decode_share:.3f})")
-    describe([m for m in map(json.loads, log.read_text().splitlines()) if "duration" in m])
+        messages = [json.loads(line) for line in log.read_text().splitlines()]
+    return LiveCost(seconds, used_s, peak, sent, [m for m in messages if "duration" in m])
+
+
+def await_status(log: Path, status: bytes) -> None:
+    if not holds_within(_TIMEOUT_S, lambda: status in log.read_bytes()):
+        raise SystemExit(f"the daemon did not publish {status.decode()}; see its log above")
 
 
 def main() -> None:
@@ -119,8 +145,14 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="loop the recording for this long")
     parser.add_argument("options", nargs="*", help="for 'wmber-probe run'")
     arguments = parser.parse_intermixed_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        measure(arguments.recording, arguments.seconds, arguments.options, Path(scratch))
+    cost = live_cost(arguments.recording, arguments.options, arguments.seconds)
+    laps = cost.sent_bytes / arguments.recording.stat().st_size
+    decode_s = laps * decode_cpu_s(arguments.recording)
+    print(f"sent: {cost.sent_bytes} bytes in {cost.seconds:.1f} s")
+    print(f"peak memory: {cost.peak_bytes / 1e6:.0f} MB")
+    print(f"CPU: {cost.cpu_s:.3f} s, {cost.cpu_s / cost.seconds:.4f} of a core")
+    print(f"that is {cost.cpu_s / decode_s:.3f} x decode ({decode_s:.2f} s)")
+    describe(cost.reports)
 
 
 if __name__ == "__main__":

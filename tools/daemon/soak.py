@@ -20,16 +20,17 @@ from probe.sources.address import parse_address
 from probe.sources.records import Break, Selection
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.messages import Sender
-from tests.mosquitto import Mosquitto, wait_for
 from tools.daemon.channel import Channel
 from tools.daemon.simulation import Simulation
+from tools.fleet.servers import Broker, holds_within
 
 _HOUR_S = 3600
 _PACKET_BYTES = 188
 _SIZES = ((320, 176), (352, 288), (256, 144))
 _ZAP_S = 300
-_LOSSES_PER_TICK = 0.3
+_LOSSES_PER_TICK = 0.6
 _ALLOWED_GROWTH_BYTES = 5e6
+_TIMEOUT_S = 60
 
 
 class Household:
@@ -73,11 +74,14 @@ class Operator:
         self.subscribed = False
         self._client = client = make_client(settings, "operator", clean_session=False)
         client.reconnect_delay_set(1, 1)
-        client.on_connect = lambda *_: client.subscribe("wmber/+/report", qos=1)
+        client.on_connect = self._subscribe
         client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         client.on_message = lambda _client, _data, message: self._note(message)
         client.connect(settings.host, settings.port)
         client.loop_start()
+
+    def _subscribe(self, *_: object) -> None:
+        self._client.subscribe("wmber/+/report", qos=1)
 
     def _note(self, message: mqtt.MQTTMessage) -> None:
         report = json.loads(message.payload)
@@ -89,9 +93,10 @@ def open_files() -> int:
     return len(list(Path("/proc/self/fd").iterdir()))
 
 
-def soak(hours: int, directory: Path, broker: Mosquitto) -> bool:
+def soak(hours: int, directory: Path, broker: Broker) -> bool:
     operator = Operator(BrokerSettings(broker.url, "3.1.1"))
-    wait_for(lambda: operator.subscribed)
+    if not holds_within(_TIMEOUT_S, lambda: operator.subscribed):
+        raise SystemExit(f"cannot subscribe at the broker:\n{broker.log()}")
     delivery = Delivery(BrokerSettings(broker.url), directory, retry_max_s=0.5, drain_s=60)
     config = Config(parse_address("udp://127.0.0.1:1"), "soak", delivery=delivery)
     for size in _SIZES:
@@ -99,7 +104,11 @@ def soak(hours: int, directory: Path, broker: Mosquitto) -> bool:
     outlet = make_outlet(config, Sender("soak", "simulated"))
     outlet.start()
     daemon = Simulation(config, outlet, Household())
-    samples = []
+
+    def all_came() -> bool:
+        return not outlet.state().waiting and len(operator.numbers) >= daemon.now_s // 10
+
+    samples, delivered = [], False
     print("hour  resident MB  open files  reports  CPU s")
     for hour in range(hours):
         daemon.run_until((hour + 0.4) * _HOUR_S)
@@ -107,7 +116,7 @@ def soak(hours: int, directory: Path, broker: Mosquitto) -> bool:
         daemon.run_until((hour + 0.7) * _HOUR_S)
         broker.start()
         daemon.run_until((hour + 1) * _HOUR_S)
-        wait_for(lambda: not outlet.state().waiting and len(operator.numbers) >= daemon.now_s // 10)
+        delivered = holds_within(_TIMEOUT_S, all_came)
         samples.append((resident_bytes(), open_files()))
         memory, files = samples[-1]
         row = f"{memory / 1e6:11.1f}  {files:10}  {len(operator.numbers):7}"
@@ -119,7 +128,7 @@ def soak(hours: int, directory: Path, broker: Mosquitto) -> bool:
     flat = (
         samples[-1][0] - samples[0][0] < _ALLOWED_GROWTH_BYTES and samples[-1][1] <= samples[0][1]
     )
-    return flat and not missing and not operator.restarts
+    return flat and delivered and not missing and not operator.restarts
 
 
 def main() -> None:
@@ -129,7 +138,7 @@ def main() -> None:
     logging.basicConfig(level=logging.ERROR)
     with tempfile.TemporaryDirectory() as directory:
         lines = ("persistence true", f"persistence_location {directory}/", "max_queued_messages 0")
-        with Mosquitto(Path(directory), *lines) as broker:
+        with Broker(Path(directory), *lines) as broker:
             if not soak(hours, Path(directory), broker):
                 raise SystemExit("memory or open files grew, or reports went missing")
 
