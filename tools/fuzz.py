@@ -40,6 +40,8 @@ _SAMPLE_FRAMES = 30
 _SAMPLE_BYTES = 4000 * PACKET_BYTES
 _HANG_S = 120
 _GROWTH_LIMIT_BYTES = 2 << 20
+# Exp-Golomb codes of about 2**15, 2**22 and 2**31; the 3 is an emulation prevention byte.
+_HUGE_CODES = (b"\0\1\xff\xff", b"\0\0\3\2\xff\xff\xff", b"\0\0\3\0\1\xff\xff\xff\xff")
 _TABLE_PIDS = {0x00: (0x00,), 0x01: (0x01,), 0x02: (0x1000, 0x1001, 0x100), 0x42: (0x11,)}
 
 
@@ -115,13 +117,17 @@ def _crc(section: bytes) -> bytes:
 
 
 def _hurt_start_codes(chance: random.Random, stream: bytes, *, of_pes: bool) -> bytes:
-    """Bit errors just behind start codes, where the headers are."""
+    """Bit errors and huge numbers just behind start codes, where the headers are."""
     places: list[int] = []
-    at = -1
+    at, reach = -1, chance.choice((8, 20, 60))
     while 0 <= (at := stream.find(b"\0\0\1", at + 1)) < len(stream) - 3:
         if (stream[at + 3] == 0xE0) == of_pes:
-            places += range(at + 2, at + 20)
-    return _scribble(chance, stream, places, chance.choice((2, 10, 100)))
+            places += range(at + 2, at + reach)
+    marked = bytearray(_scribble(chance, stream, places, chance.choice((2, 10, 100))))
+    for at in chance.choices(places, k=chance.choice((0, 0, 3, 30))) if places else ():
+        huge = chance.choice(_HUGE_CODES)
+        marked[at : at + len(huge)] = huge
+    return bytes(marked)
 
 
 def _hurt_anything(chance: random.Random, stream: bytes) -> bytes:
@@ -211,18 +217,27 @@ def _rtp(chance: random.Random, stream: bytes) -> None:
     assert 0 <= dropped <= reorderer.reordered + 1, "datagrams are not accounted for"
 
 
+def _block(kind: int, body: bytes) -> bytes:
+    size = struct.pack("<I", len(body) + -len(body) % 4 + 12)
+    return struct.pack("<I", kind) + size + body + bytes(-len(body) % 4) + size
+
+
 def _capture(chance: random.Random, stream: bytes) -> None:
     data = struct.pack("<IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1)
+    if pcapng := chance.random() < 0.5:
+        data = _block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
+        data += _block(1, struct.pack("<H2xIHHB3x4x", 1, 65535, 9, 1, 6))
     places = list(range(len(data)))
     for datagram in _datagrams(chance, stream)[:40]:
         size = len(datagram)
         kind = chance.choice((0x0800, 0x0800, 0x0800, 0x8100, 0x86DD, 0x8847, 0x8864, 0x0040))
         frame = struct.pack(">12xHBxH5xB10x2xHH2x", kind, 0x45, 28 + size, 17, 5000, 8 + size)
-        places += range(len(data), len(data) + 16 + len(frame))
-        data += struct.pack("<8xII", *[len(frame) + size] * 2) + frame + datagram
+        places += range(len(data), len(data) + 28 + len(frame))
+        record = struct.pack("<8xII", *[len(frame) + size] * 2) + frame + datagram
+        data += _block(6, bytes(4) + record) if pcapng else record
     with suppress(ProbeError):
         file = io.BytesIO(_scribble(chance, data, places, 30))
-        read = sum(map(len, read_capture(file, "capture", pcapng=False)))
+        read = sum(map(len, read_capture(file, "capture", pcapng=pcapng)))
         assert read < len(data), "more came out than went in"
 
 
