@@ -106,7 +106,10 @@ class Pipeline:
         previous, self._services, self._by_pid = self._services, {}, {}
         for service in services:
             key = _key(service)
-            before, monitor = previous.pop(key, None) or self._departed.pop(key, (None, None))
+            known = previous.pop(key, None)
+            if known is None:
+                known = self._departed.pop(key, None)
+            before, monitor = known or (None, None)
             if monitor is None:
                 scorer = Scorer(self._settings, self._detector)
                 monitor = Monitor(

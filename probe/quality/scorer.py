@@ -35,7 +35,7 @@ class Scorer:
 
     def __init__(self, settings: Settings, detector: FaceDetector | None) -> None:
         self.saliency = SaliencyTracker(settings.saliency, detector)
-        # Scores must not depend on which clean frames were decoded, so those have their own tracker.
+        # Scores must not depend on which clean frames were decoded, so those get a tracker apart.
         self._clean_saliency = SaliencyTracker(settings.saliency, detector)
         self._keep_maps, self._keep_thumbnails = settings.keep_maps, settings.keep_thumbnails
         self._next_pts = 0.0

@@ -62,7 +62,7 @@ class ContainedVideo:
             else:
                 yield Pes(_STREAM, data, pts, dts)
 
-    def _demux(self) -> Iterator[av.Packet]:
+    def _demux(self) -> Iterator["av.Packet[av.VideoStream]"]:
         try:
             yield from (packet for packet in self._container.demux(self._stream) if packet.size)
         except av.FFmpegError:

@@ -35,6 +35,8 @@ class Assembler:
         self._slices = 0
         self._usual_slices = 0
         self._regularity = 0
+        self._second_field: int | None = None
+        """Which field came second in the last intact pair."""
 
     def push(self, pes: Pes) -> list[CodedFrame]:
         self._take_all(self._splitter.split(pes))
@@ -130,6 +132,8 @@ class Assembler:
         frame = self._frame
         if frame and _completes(frame, header, after_gap=self._gap_in_frame):
             self._end_field(frame)
+            if not (frame.after_gap or self._gap_in_frame):
+                self._second_field = header.structure
             frame.fields.append(self._prefix)
         else:
             if frame:
@@ -138,7 +142,9 @@ class Assembler:
             frame.signalled, self._signalled, self._gap_in_frame = self._signalled, False, False
             if self._stamp:
                 frame.pts, frame.dts = self._stamp.pts, self._stamp.dts
-            if header.recovery is not None or header.type == "I":
+            if frame.after_gap and header.structure == self._second_field:
+                self._lose_first_field(frame)
+            elif header.recovery is not None or header.type == "I":
                 frame.parameters = self._syntax.parameters()
         frame.hit |= headless
         self._prefix, self._stamp, self._last_slice = [], None, head
@@ -146,8 +152,14 @@ class Assembler:
         self._bytes, self._slices = 0, 1
         self._append(unit)
 
+    def _lose_first_field(self, frame: CodedFrame) -> None:
+        """Give a second field its frame's place, and keep it from pairing with the next frame."""
+        order = frame.header.order - self._syntax.order_step // 2
+        frame.header = frame.header._replace(order=order, number=-1, recovery=None)
+        frame.pts = frame.dts = None
+
     def _end_field(self, frame: CodedFrame) -> None:
-        """Notice slices that went missing upstream of a remultiplexer, where no counter shows it."""
+        """Notice slices that were lost upstream of a remultiplexer, where no counter shows it."""
         # A gap after the last slice that arrived may have held further slices.
         frame.hit |= self._gap_since_slice and self._slices != self._usual_slices
         if frame.header.structure != FRAME or frame.unfinished:

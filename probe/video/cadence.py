@@ -19,11 +19,11 @@ class Beat(NamedTuple):
 
 
 class Hole(NamedTuple):
-    """Room for `count` frames between two neighbours."""
+    """Room for so many frames between two neighbours."""
 
     before: Beat
     after: Beat
-    count: int
+    frames: int
 
     @property
     def order_step(self) -> int | None:
@@ -33,8 +33,8 @@ class Hole(NamedTuple):
 
     @property
     def times(self) -> list[int]:
-        step = (self.after.time - self.before.time) / (self.count + 1)
-        return [self.before.time + round(step * index) for index in range(1, self.count + 1)]
+        step = (self.after.time - self.before.time) / (self.frames + 1)
+        return [self.before.time + round(step * index) for index in range(1, self.frames + 1)]
 
 
 @dataclass(frozen=True, slots=True)

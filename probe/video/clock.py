@@ -1,4 +1,4 @@
-"""Gives each frame a display time: from its timestamp where that is credible, else from its order."""
+"""Gives each frame a display time: from its timestamp if that is credible, else from its order."""
 
 from probe.video.bits import unwrap
 from probe.video.coded import TICKS_PER_S, CodedFrame
@@ -74,7 +74,7 @@ class Clock:
         return before is not None and _decode_time(frame, time) - before > LATE * self.period
 
     def _overrule(self, frame: CodedFrame, time: int) -> None:
-        """The pictures run on but their timestamp does not: a bit error, a new base, or nonsense."""
+        """The pictures run on but their timestamp does not: a bit error, a new base or junk."""
         predicted = self._predict(frame)
         shift = predicted - time
         if self._odd_shift is not None and abs(shift - self._odd_shift) < self.period / 2:

@@ -19,9 +19,11 @@ def plane_array(frame: av.VideoFrame, index: int) -> ByteArray:
     """One plane of a planar frame at 8 bits: a view, or a copy if the frame is deeper."""
     plane = frame.planes[index]
     bits = frame.format.components[index].bits
-    samples = np.frombuffer(memoryview(plane), np.uint8 if bits <= 8 else np.uint16)
-    visible = samples.reshape(plane.height, -1)[:, : plane.width]
-    return (visible if bits <= 8 else visible >> (bits - 8)).astype(np.uint8, copy=False)
+    data = memoryview(plane)
+    if bits <= 8:
+        return np.frombuffer(data, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+    deep = np.frombuffer(data, np.uint16).reshape(plane.height, -1)[:, : plane.width]
+    return (deep >> (bits - 8)).astype(np.uint8)
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ to the frame and we clear it on ours, so the token dies with the decoder's last 
 
 import weakref
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import av
 import numpy as np
@@ -35,13 +36,16 @@ class Decoder:
         context = av.CodecContext.create(codec, "r")
         assert isinstance(context, av.VideoCodecContext)
         context.thread_count = 1
+        # The MPEG-2 decoder refuses a picture that has too few bytes to be whole.
+        take_any_size = "+chunks" if codec == "mpeg2video" else ""
         context.options = {
             "flags": "+copy_opaque+output_corrupt",
-            "flags2": "+showall+export_mvs" if conceal else "+showall",
-            "ec": "guess_mvs+deblock" if conceal else "0",
+            "flags2": "+showall" + ("+export_mvs" if conceal else take_any_size),
+            # Guessing lost vectors reads stale buffers, so it would depend on where decoding began.
+            "ec": "favor_inter" if conceal else "0",
             "skip_loop_filter": "default" if deblock else "all",
             "max_pixels": str(2 * MAX_PICTURE_PIXELS),
-            # Otherwise H.264 guesses its reorder depth, and drops a picture whenever it guessed low.
+            # Otherwise H.264 guesses its reorder depth, and drops a picture if it guessed low.
             "strict": "strict" if codec == "h264" else "normal",
         }
         self._context = context
@@ -118,7 +122,7 @@ class Decoder:
             if prepare:
                 prepare(frame)
 
-    def _send(self, packet: av.Packet | None) -> list[Output]:
+    def _send(self, packet: "av.Packet[Any] | None") -> list[Output]:
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError:

@@ -168,14 +168,16 @@ class Examiner(Generic[Measurement]):
 
     def _examine(self, case: _Case[Measurement]) -> None:
         policy, frame = self._policy, case.frame
+        header = frame.header
+        case.frozen = header.orphaned and not (self._syntax.shows_orphans or frame.unfinished)
         if policy.mode == "never" or policy.deblock != self._twins_deblock:
             self._stop_twins()
             self._twins, self._twins_deblock = None, policy.deblock
             if policy.mode == "never":
                 return
-        if case.open and (case.exposure.losses or self._thorough):
+        if case.open and not case.frozen and (case.exposure.losses or self._thorough):
             self._await(case)
-        elif self._awaited and frame.header.restart and self._syntax.names_references:
+        elif self._awaited and header.restart and self._syntax.names_references:
             self._stop_twins()
         if self._awaited:
             self._catch_up(case)
@@ -251,7 +253,8 @@ class Examiner(Generic[Measurement]):
                 (past or frame.period) / TICKS_PER_S,
                 (future or frame.period) / TICKS_PER_S,
             )
-            if damage is None or frame.absent_share == 1 or (frame.unfinished and not exposed):
+            wholly = frame.absent_share == 1 or frame.header.orphaned
+            if damage is None or wholly or (frame.unfinished and not exposed):
                 damage = np.full(decoded.grid, exposed)
             if not exposed and damage.any():
                 self._policy.vigilant_s = _VIGILANCE_S

@@ -63,13 +63,17 @@ class Inheritance:
         if refresh and not refresh.references_to_go and frame.time >= refresh.entry.time:
             inherited -= refresh.losses_before
         bands = _own_bands(frame) if frame.hit else 0
-        if inherited and header.type != "I":
+        if header.orphaned:
+            bands, inherited = _WHOLE, max(inherited, 1)
+        elif inherited and header.type != "I":
             bands |= _WHOLE if unplaced else self._inherited_bands(frame.time)
         if header.reference:
             self._references.append((frame.time, bands))
             self._losses += frame.hit
             if refresh and frame.time < refresh.entry.time:
                 refresh.losses_before += frame.hit  # no picture after the entry refers to this one
+        elif frame.absent_share == 1:
+            self._losses += 1  # a lone field can put a decoder out of step with the pairs after it
         losses = inherited + frame.hit
         return Exposure(losses, bands.bit_count() / _BANDS) if losses else _INTACT
 

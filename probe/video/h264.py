@@ -1,17 +1,19 @@
 """Follows the headers of an H.264 stream: entry points, picture order and missing references."""
 
+from collections import deque
 from collections.abc import Sequence
 
 from probe.video import h264_slices
 from probe.video.bits import BitReader, HeaderError, unwrap
 from probe.video.h264_parameters import read_pps, read_sps
-from probe.video.h264_slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Slice
+from probe.video.h264_slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Marking, Slice
 from probe.video.parameter_sets import ParameterSets
 from probe.video.syntax import BOTTOM_FIELD, Header, Role
 
 _NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
 _RECOVERY_POINT = 6
 _SEI_SEARCH_BYTES = 2048
+_REMEMBERED_HEADERS = 16
 
 
 class H264:
@@ -21,6 +23,7 @@ class H264:
     order_step = 2
     slices_name_picture = True
     names_references = True
+    shows_orphans = True
 
     def __init__(self) -> None:
         self.may_leave_holes = False
@@ -28,6 +31,8 @@ class H264:
         self._pps = ParameterSets(read_pps, 4)
         self._recovery: int | None = None
         self._sps_sent = False
+        self._reference_units: deque[bytes] = deque(maxlen=_REMEMBERED_HEADERS)
+        self._orphaned = False
         # Of the last reference picture:
         self._frame_num: int | None = None
         self._order = 0
@@ -76,6 +81,11 @@ class H264:
         if idr or (recovery is None and sps_sent and head.type == "I"):
             recovery = 0
         missing = self._missing_references(head)
+        if recovery is not None:
+            self._orphaned = False
+        elif missing and not self._orphaned:
+            # A lost picture may have renamed long-term references, and both twins would err alike.
+            self._orphaned = any(self._marking(each).long_term for each in self._reference_units)
         if self._frame_num is not None and head.frame_num < self._frame_num:
             self._frame_num_offset += 1 << head.sps.frame_num_bits
             self._frame_num -= 1 << head.sps.frame_num_bits
@@ -83,6 +93,7 @@ class H264:
         if head.reference:
             self._frame_num, self._order = head.frame_num, order
             self._unit = unit[: 3 + LONG_HEADER_BYTES]
+            self._reference_units.append(self._unit)
         elif missing:
             self._frame_num, self._unit = head.frame_num - 1, b""
         return Header(
@@ -95,6 +106,7 @@ class H264:
             idr,
             recovery,
             missing,
+            self._orphaned,
             head,
         )
 
@@ -135,20 +147,20 @@ class H264:
             return 0
         step = (head.frame_num - self._frame_num) % (1 << head.sps.frame_num_bits)
         # Reading a header as far as its memory operations is slow, so do it only on this sign.
-        if step != 1 and head.frame_num <= 1 and self._last_reference_reset_memory():
+        if step != 1 and head.frame_num <= 1 and self._marking(self._unit).resets_memory:
             self._order_offset += self._order
             self._frame_num = self._order = self._frame_num_offset = 0
             self._unit = b""
             return 0
         return 0 if head.sps.gaps_allowed else max(step - 1, 0)
 
-    def _last_reference_reset_memory(self) -> bool:
-        bits = BitReader.of_nal(self._unit[3:])
+    def _marking(self, unit: bytes) -> Marking:
+        bits = BitReader.of_nal(unit[3:])
         try:
             head = h264_slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
-            return h264_slices.resets_memory(bits, head)
+            return h264_slices.read_marking(bits, head)
         except HeaderError:
-            return False
+            return Marking()
 
     def _order_count(self, head: Slice) -> int:
         """8.2.1.1 to 8.2.1.3, for a field or for a frame's top field."""

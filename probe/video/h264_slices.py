@@ -13,6 +13,7 @@ SHORT_HEADER_BYTES = 32
 LONG_HEADER_BYTES = 1024
 _TYPES = "PBIPI"
 _MEMORY_RESET = 5
+_LONG_TERM = {2, 3, 6}
 _ARGUMENTS_OF_OPERATION = (0, 1, 1, 2, 1, 0, 1)
 
 
@@ -66,28 +67,35 @@ def read_slice(
     )
 
 
-def resets_memory(bits: BitReader, head: Slice) -> bool:
-    """Whether a reference slice, read on from `read_slice`, holds memory operation 5 (7.3.3.3)."""
+class Marking(NamedTuple):
+    """What a slice does to the references (7.3.3.1 and 7.3.3.3)."""
+
+    resets_memory: bool = False
+    long_term: bool = False
+
+
+def read_marking(bits: BitReader, head: Slice) -> Marking:
+    """Of a reference slice, read on from `read_slice`."""
     sps, pps = head.sps, head.pps
     if head.idr_id is not None:
-        return False
+        return Marking()
     if _codes_bottom_order(sps, pps) and head.structure == FRAME:
         bits.se()
     if pps.redundant_count_coded:
         bits.ue()
-    if head.type != "I":
-        _skip_prediction(bits, head)
+    long_term = head.type != "I" and _predicts_from_long_term(bits, head)
+    operations = set()
     if bits.u(1):
         while operation := bits.ue(6):
-            if operation == _MEMORY_RESET:
-                return True
+            operations.add(operation)
             for _ in range(_ARGUMENTS_OF_OPERATION[operation]):
                 bits.ue()
-    return False
+    return Marking(_MEMORY_RESET in operations, long_term or bool(operations & _LONG_TERM))
 
 
-def _skip_prediction(bits: BitReader, head: Slice) -> None:
-    """The reference counts, list modifications (7.3.3.1) and weights (7.3.3.2)."""
+def _predicts_from_long_term(bits: BitReader, head: Slice) -> bool:
+    """Reads the reference counts, list modifications (7.3.3.1) and weights (7.3.3.2)."""
+    long_term = False
     two_lists = head.type == "B"
     if two_lists:
         bits.u(1)
@@ -96,7 +104,8 @@ def _skip_prediction(bits: BitReader, head: Slice) -> None:
         counts = tuple(bits.ue(31) + 1 for _ in counts)
     for _ in counts:
         if bits.u(1):
-            while bits.ue(3) != 3:
+            while (modification := bits.ue(3)) != 3:
+                long_term |= modification == 2
                 bits.ue()
     if head.pps.weighted_b if two_lists else head.pps.weighted_p:
         has_chroma = head.sps.geometry.sample_format[0] and not head.sps.separate_planes
@@ -106,6 +115,7 @@ def _skip_prediction(bits: BitReader, head: Slice) -> None:
         for values in values_per_flag * sum(counts):
             for _ in range(values * bits.u(1)):
                 bits.se()
+    return long_term
 
 
 def _codes_bottom_order(sps: Sps, pps: Pps) -> bool:

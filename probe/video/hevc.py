@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from probe.video.bits import BitReader, BitWriter, HeaderError, unwrap
+from probe.video.bits import BitReader, HeaderError, unwrap
 from probe.video.hevc_parameters import (
-    MAX_REFERENCES,
     Pps,
     ReferenceSet,
     Sps,
@@ -18,9 +17,7 @@ from probe.video.parameter_sets import ParameterSets
 from probe.video.syntax import Header, Role
 
 # NAL unit types (H.265 table 7-1)
-_TRAILING_REFERENCE = 1
 _LEADING = range(6, 10)
-_SKIPPABLE_LEADING = (8, 9)
 _RANDOM_ACCESS = range(16, 22)
 _IDR = (19, 20)
 _CRA = 21
@@ -28,8 +25,6 @@ _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
 _RECOVERY_POINT = b"\6"
 _HEADER_BYTES = 64
-_INTRA_HEADER_BYTES = 256
-_INTRA = 2
 
 
 class _Slice(NamedTuple):
@@ -42,21 +37,6 @@ class _Slice(NamedTuple):
     order_lsb: int = 0
 
 
-class _IntraTail(NamedTuple):
-    """What follows the reference sets in an intra slice: the rest of its header, and some data."""
-
-    sps: Sps
-    pps: Pps
-    bits: int
-    value: int
-
-
-class _Losses(NamedTuple):
-    absent: list[int]
-    present: list[int]
-    tail: _IntraTail
-
-
 class Hevc:
     """See `Syntax`. Layers above the base layer are ignored."""
 
@@ -64,6 +44,7 @@ class Hevc:
     order_step = 1
     slices_name_picture = False
     names_references = True
+    shows_orphans = False
     may_leave_holes = True
 
     def __init__(self) -> None:
@@ -72,9 +53,10 @@ class Hevc:
         self._pps = ParameterSets(read_pps, 5)
         self._anchor_order: int | None = None
         self._held: set[int] = set()
-        self._skipping_leading = False
+        self._orphans: set[int] = set()
+        self._first_order = 0
+        self._healed_order: int | None = None
         self._recovery: int | None = None
-        self._tail: _IntraTail | None = None
 
     def role(self, unit: bytes) -> Role:
         kind = unit[3] >> 1
@@ -101,11 +83,9 @@ class Hevc:
         recovery, self._recovery = self._recovery, None
         kind, layer = unit[3] >> 1, (unit[4] & 7) - 1
         entry = kind in _RANDOM_ACCESS
-        bits = BitReader.of_nal(unit[5 : _INTRA_HEADER_BYTES if entry else _HEADER_BYTES])
+        bits = BitReader.of_nal(unit[5:_HEADER_BYTES])
         head = self._slice(bits, kind)
         references = () if kind in _IDR else _reference_set(bits, head.sps)
-        if entry or (self._tail is None and head.type == _INTRA):
-            self._tail = _intra_tail(bits, head)
 
         restart = self._anchor_order is None or (entry and kind != _CRA)
         near = head.order_lsb if restart or self._anchor_order is None else self._anchor_order
@@ -113,16 +93,12 @@ class Hevc:
         unreferenced_in_layer = not entry and kind % 2 == 0
         if restart or not (layer or unreferenced_in_layer or kind in _LEADING):
             self._anchor_order = order
-        if entry:
-            self._skipping_leading = restart
-
-        # 8.3.2: a picture lists every earlier picture that it or a later one may refer to.
-        excused = restart or entry or (self._skipping_leading and kind in _SKIPPABLE_LEADING)
-        held = self._held
-        present = [order + step for step, _ in references if order + step in held]
-        absent = [order + step for step, used in references if used and order + step not in held]
-        absent = [] if excused else absent
-        self._held = {order} if restart else {order, *present, *absent}
+        if restart:
+            self._held, self._orphans = set(), set()
+            self._first_order, self._healed_order = order, None
+        if recovery is not None and self._healed_order is None:
+            self._healed_order = order + recovery
+        missing, orphaned = self._follow_references(order, references)
         return Header(
             head.sps.geometry,
             "BPI"[head.type or 0],
@@ -130,8 +106,8 @@ class Hevc:
             order=order,
             restart=restart,
             recovery=0 if entry else recovery,
-            missing=len(absent),
-            detail=_Losses(absent, present, self._tail) if absent and self._tail else None,
+            missing=missing,
+            orphaned=orphaned,
         )
 
     def forget_references(self) -> None:
@@ -146,13 +122,24 @@ class Hevc:
         return same_order and after.kind == before.kind and after.address > before.address
 
     def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        if not isinstance(header.detail, _Losses):
-            return []
-        absent, present, tail = header.detail
-        return [
-            _filler_picture(tail, order, (present + absent[:index])[: MAX_REFERENCES - 1])
-            for index, order in enumerate(absent)
-        ]
+        return []
+
+    def _follow_references(self, order: int, references: ReferenceSet) -> tuple[int, bool]:
+        """How many references are newly absent, and whether the picture is orphaned.
+
+        8.3.2: a picture lists every earlier picture that it or a later one may refer to.
+        """
+        listed = {order + step for step, _ in references}
+        used = {order + step for step, is_used in references if is_used}
+        # What lies before the first picture was sent before the probe joined.
+        absent = {each for each in used - self._held if each > self._first_order}
+        if self._healed_order is not None and order >= self._healed_order:
+            self._orphans, self._healed_order = set(), None
+        orphans = self._orphans & listed | absent
+        orphaned = not orphans.isdisjoint(used)
+        self._held = self._held & listed | absent | {order}
+        self._orphans = orphans | {order} if orphaned else orphans
+        return len(absent), orphaned
 
     def _slice(self, bits: BitReader, kind: int) -> _Slice:
         """7.3.6.1, up to the picture order count."""
@@ -180,50 +167,3 @@ def _reference_set(bits: BitReader, sps: Sps) -> ReferenceSet:
     if index >= len(sps.reference_sets):
         raise HeaderError("no such reference picture set")
     return sps.reference_sets[index]
-
-
-def _intra_tail(bits: BitReader, head: _Slice) -> _IntraTail:
-    sps = head.sps
-    if head.kind not in _IDR:
-        if sps.long_term_candidates is not None:
-            listed = bits.ue(32) if sps.long_term_candidates else 0
-            for index in range(listed + bits.ue(32)):
-                index_bits = (sps.long_term_candidates - 1).bit_length()
-                bits.u(index_bits if index < listed else sps.order_bits + 1)
-                if bits.u(1):
-                    bits.ue()
-        bits.u(sps.temporal_vectors)
-    return _IntraTail(sps, head.pps, bits.remaining, bits.u(bits.remaining))
-
-
-def _filler_picture(tail: _IntraTail, order: int, kept: Sequence[int]) -> bytes:
-    """An intra picture of noise that keeps the references `kept` alive.
-
-    Borrowing the end of a real slice header saves parsing the rest of the picture parameter set.
-    """
-    sps, pps = tail.sps, tail.pps
-    bits = BitWriter()
-    bits.u(17, _TRAILING_REFERENCE << 10 | 0b11)  # layer 0, temporal layer 0, first slice
-    bits.ue(pps.id)
-    bits.u(pps.extra_bits, 0)
-    bits.ue(_INTRA)
-    bits.u(pps.output_flag_coded, 1)
-    bits.u(2 * sps.separate_planes, 0)
-    bits.u(sps.order_bits, order)
-    bits.u(1 + bool(sps.reference_sets), 0)  # a set of its own, not predicted
-    sides = [
-        sorted(sign * (other - order) for other in kept if sign * (other - order) > 0)
-        for sign in (-1, 1)
-    ]
-    for distances in sides:
-        bits.ue(len(distances))
-    for distances in sides:
-        for nearer, distance in zip([0, *distances], distances, strict=False):
-            bits.ue(distance - nearer - 1)
-            bits.u(1, 0)
-    if sps.long_term_candidates is not None:
-        for _ in range(1 + bool(sps.long_term_candidates)):
-            bits.ue(0)
-    bits.u(sps.temporal_vectors, 0)
-    bits.u(tail.bits, tail.value)
-    return bits.nal()

@@ -20,6 +20,7 @@ class Mpeg2:
     order_step = 1
     slices_name_picture = False
     names_references = False
+    shows_orphans = True
 
     def __init__(self) -> None:
         self.may_leave_holes = False

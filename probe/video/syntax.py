@@ -68,6 +68,8 @@ class Header(NamedTuple):
     """Decoding can start here, and is exact after this many more reference frames."""
     missing: int = 0
     """How many earlier reference pictures the header shows to be absent."""
+    orphaned: bool = False
+    """A loss has left it without its references, or in doubt about which they are."""
     detail: object = None
     """The parser's own notes for `stand_ins`."""
 
@@ -82,6 +84,8 @@ class Syntax(Protocol):
     """Whether a slice can be decoded when its picture's first unit is lost."""
     names_references: bool
     """Whether headers show that a reference is missing, and a restart cuts all references."""
+    shows_orphans: bool
+    """Whether a decoder makes a picture of an orphaned frame. If not, the screen freezes."""
     may_leave_holes: bool
     """Whether FFmpeg can leave lost parts of this stream's pictures unconcealed."""
 

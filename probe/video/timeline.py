@@ -1,7 +1,7 @@
 """Puts lost frames back into the coded order, as frames without data.
 
 A frame is lost where the display times have a hole and something confirms it: the order count, a
-missing reference or a gap in the transport. A hole alone is a still picture or a varying frame rate.
+missing reference or a gap in the transport. A hole alone is a still picture or a varying rate.
 """
 
 from collections import deque
@@ -36,6 +36,7 @@ class Timeline:
         """The latest display time handed on, and the one before: no hole is open below that."""
         self._in_decode_order = True
         self._steady = True
+        self._has_p_frames = False
 
     def push(self, frame: CodedFrame) -> list[CodedFrame] | None:
         """The frames that can go on, or None if `frame` belongs to another time base."""
@@ -44,6 +45,7 @@ class Timeline:
         before, after = self._queue[-1].decode_time, frame.decode_time
         if before is not None and after is not None and after < before:
             self._in_decode_order = False
+        self._has_p_frames |= frame.header.type == "P"
         self._queue.append(frame)
         return self._release(final=False)
 
@@ -89,7 +91,8 @@ class Timeline:
         """The display times of the held frames that come after all before them."""
         anchors = [max(self._top, self._queue[0].time, self._queue[1].time)]
         for frame in islice(self._queue, 2, None):
-            if frame.time > anchors[-1]:
+            # A B frame can seem to, because its anchor was lost.
+            if frame.time > anchors[-1] and not (self._has_p_frames and frame.header.type == "B"):
                 anchors.append(frame.time)
         return anchors
 
@@ -149,10 +152,10 @@ class Timeline:
         return round(periods) - 1 if periods >= LATE else 0
 
     def _is_loss(self, hole: Hole, following: CodedFrame, beats: list[Beat]) -> bool:
-        if hole.count > MAX_OUTAGE_S * TICKS_PER_S / self._cadence.period:
+        if hole.frames > MAX_OUTAGE_S * TICKS_PER_S / self._cadence.period:
             return False
         if self._cadence.adjoins(hole.order_step):
-            if following.after_gap and hole.count >= _SHORTEST_COUNTER_WRAP:
+            if following.after_gap and hole.frames >= _SHORTEST_COUNTER_WRAP:
                 return True
             self._steady = False
             return False
@@ -160,7 +163,7 @@ class Timeline:
         if not self._clock.timed:
             return shown and hole.order_step is not None
         if hole.order_step is None:
-            return shown or (self._steady and hole.count <= _MOST_UNCONFIRMED)
+            return shown or (self._steady and hole.frames <= _MOST_UNCONFIRMED)
         return shown or not self._syntax.names_references or any(b.disposable for b in beats)
 
     def _choose(
@@ -191,6 +194,7 @@ class Timeline:
                 recovery=None,
                 restart=False,
                 missing=0,
+                orphaned=False,
             )
             frame = CodedFrame(place, pts=self._clock.pts_at(time), time=time)
             frame.epoch = following.epoch

@@ -59,7 +59,7 @@ class Track(Generic[Measurement]):
             self.flush(deliver, unfinished=True)
 
     def flush(self, deliver: Callable[[Verdict[Measurement]], None], *, unfinished: bool) -> None:
-        """Give the verdicts still due. Whatever comes next does not follow from what came before."""
+        """Give the verdicts still due. What comes next does not follow from what came before."""
         for frame in self._assembler.flush(unfinished=unfinished):
             self._take(frame, deliver)
         self._end_sequence(deliver, cut=False)

@@ -23,6 +23,7 @@ _LONGEST_DELAY_FRAMES = 48
 _MAX_UNPAIRED_FRAMES = 8
 _RESERVE_BUFFERS = 2
 _HEADER_BYTES = 48
+_NO_QUANTISER = b"\0\0\xff\xff"
 # Past the end of its data the HEVC decoder carries on, in both twins alike unless one reads this.
 _NOISE = bytes(pow(7, index, 251) + 4 for index in range(1, 1025)) * 4
 
@@ -96,11 +97,15 @@ class Twins:
         return [self._parameters + fields[0], *fields[1:]] if self._parameters else fields
 
     def _certain(self, coded: CodedFrame) -> list[bytes]:
+        if coded.absent_share == 1 and not coded.header.reference:
+            return [b""]  # the viewer may pair this field wrongly, and the marker must not
         # FFmpeg doubles a lone field in both twins, so the marker gets none of that field either.
         most = _HEADER_BYTES if coded.absent_share == 1 else None
         return [b"".join(self._up_to_gap(unit, most) for unit in units) for units in coded.fields]
 
     def _up_to_gap(self, unit: Unit, most: int | None) -> bytes:
+        if unit.cut and self._codec == "mpeg2video" and unit.data[3]:
+            return unit.data[:4] + _NO_QUANTISER  # the viewer conceals this slice from its start
         data = unit.data[: unit.cut][:most]
         return data + _NOISE if unit.cut and self._codec == "hevc" else data
 
