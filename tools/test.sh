@@ -1,0 +1,38 @@
+#!/usr/bin/env bash
+# Installs what the checks need, then runs ruff, mypy and pytest. Arguments go to pytest.
+# The tests start and stop their own servers, on loopback.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+packages=(
+    mosquitto mosquitto-clients victoria-metrics prometheus systemd
+    gcc gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf libc6-dev-arm64-cross libc6-dev-armhf-cross
+)
+
+install_packages() {
+    local package missing=() sudo=()
+    for package in "${packages[@]}"; do
+        dpkg-query --show --showformat='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' \
+            || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    [ "$(id -u)" = 0 ] || sudo=(sudo)
+    echo "installing ${missing[*]}"
+    "${sudo[@]}" apt-get update -qq
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+if command -v apt-get >/dev/null; then
+    install_packages
+else
+    echo "no apt-get here; tests that lack one of these will skip: ${packages[*]}" >&2
+fi
+[ -x .venv/bin/pip ] || "${PYTHON:-python3}" -m venv .venv
+.venv/bin/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+
+export OPENBLAS_NUM_THREADS=1
+.venv/bin/ruff check .
+.venv/bin/ruff format --check .
+.venv/bin/mypy
+.venv/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
