@@ -59,4 +59,4 @@ class MapStack:
             (2 * np.arange(wanted) + 1) * given // (2 * wanted)
             for wanted, given in zip(self._grid, values.shape, strict=True)
         )
-        return values[np.ix_(rows, columns)].astype(np.float32)
+        return np.asarray(values[np.ix_(rows, columns)], np.float32)
