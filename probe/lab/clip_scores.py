@@ -7,10 +7,10 @@ from pathlib import Path
 from probe.analysis import analyze_recording
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
-from probe.quality import wmber
 from probe.quality.mos_table import MosInput
 from probe.quality.pooling import ImpairmentPool
 from probe.quality.records import FrameScore
+from probe.quality.scorer import weighed
 from probe.settings import Settings
 from probe.transport.records import Service
 from probe.video.decoded import FrameMaps
@@ -50,11 +50,4 @@ def pooled(frames: Iterable[FrameScore], recipe: MosInput) -> float:
 
 def reweighed(frame: FrameScore, maps: FrameMaps, saliency: FloatArray) -> FrameScore:
     """A frame's score under another saliency. A lost or frozen frame keeps its own."""
-    if frame.wmber == 0:
-        return frame
-    return replace(
-        frame,
-        wmber=wmber.wmber(maps.damage, maps.gradient, saliency),
-        wmber_normalised=wmber.wmber_normalised(maps.damage, maps.gradient, saliency),
-        salient_share=wmber.weighted_share(maps.damage, saliency),
-    )
+    return weighed(frame, replace(maps, saliency=saliency)) if frame.wmber else frame

@@ -18,6 +18,7 @@ WORST_MOS, BEST_MOS = 1.0, 5.0
 LARGEST_LOSS_EXPONENT = 2
 POOLING_NAMES = ("mean", "worst", "percentile", "recency")
 MEASURES: dict[str, Callable[[FrameScore], float]] = {
+    "visible_share": lambda frame: frame.visible_share,
     "salient_share": lambda frame: frame.salient_share,
     "wmber_normalised": lambda frame: 1 - frame.wmber_normalised,
     "damaged_share": lambda frame: frame.damaged_share,
@@ -33,7 +34,7 @@ _VERSION = 1
 class MosInput:
     """How the frames of a period become the one number that a table looks up."""
 
-    measure: str = "salient_share"
+    measure: str = "visible_share"
     pooling: str = "mean"
     loss_exponent: float = 0.0
     """A frame's impairment is multiplied by the number of losses behind it, to this power."""

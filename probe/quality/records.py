@@ -22,6 +22,8 @@ class FrameScore:
     losses: int = 0
     """How many lost or broken pictures this frame can depend on, itself included."""
     estimated: bool = False
+    visible_share: float = 0.0
+    """`salient_share`, less where the damage is faint or texture masks it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,10 +1,10 @@
 """From the video stage's verdict on a frame to its score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from probe.arrays import BoolArray, ByteArray, FloatArray
+from probe.arrays import ByteArray, FloatArray
 from probe.quality import wmber
 from probe.quality.records import FrameScore
 from probe.saliency.faces import FaceDetector
@@ -16,6 +16,8 @@ from probe.video.examiner import Verdict
 
 TYPICAL_GRADIENT = 0.07
 """Stands in for eq. 8 in an estimate: about its mean on broadcast pictures."""
+TYPICAL_VISIBILITY = 0.6
+"""The usual ratio of `visible_share` to the estimated share."""
 _THUMBNAIL_WIDTH = 480
 
 
@@ -23,11 +25,22 @@ _THUMBNAIL_WIDTH = 480
 class Weighing:
     """What is kept of a decoded picture."""
 
-    damaged_share: float
-    wmber: float
-    wmber_normalised: float
-    salient_share: float
+    score: FrameScore
+    """Without the frame's time, type and losses."""
     maps: FrameMaps | None
+
+
+def weighed(frame: FrameScore, maps: FrameMaps) -> FrameScore:
+    """`frame` with the scores that its maps give."""
+    damage, saliency, gradient = maps.damage, maps.saliency, maps.gradient
+    return replace(
+        frame,
+        damaged_share=np.count_nonzero(damage) / damage.size,
+        wmber=wmber.wmber(damage, gradient, saliency),
+        wmber_normalised=wmber.wmber_normalised(damage, gradient, saliency),
+        salient_share=wmber.weighted_share(damage, saliency),
+        visible_share=wmber.visible_share(maps.depth, gradient, saliency),
+    )
 
 
 class Scorer:
@@ -40,19 +53,18 @@ class Scorer:
         self._keep_maps, self._keep_thumbnails = settings.keep_maps, settings.keep_thumbnails
         self._next_pts = 0.0
 
-    def weigh(self, picture: DecodedPicture, damage: BoolArray) -> Weighing | None:
-        damaged = np.count_nonzero(damage)
+    def weigh(self, picture: DecodedPicture, depth: FloatArray) -> Weighing | None:
+        damaged = depth.any()
         if not damaged and not self._keep_maps:
             return None
-        saliency = (self.saliency if damaged else self._clean_saliency).weigh(picture)
-        gradient = wmber.block_gradient(plane_array(picture.frame, 0))
-        return Weighing(
-            damaged / damage.size,
-            wmber.wmber(damage, gradient, saliency),
-            wmber.wmber_normalised(damage, gradient, saliency),
-            wmber.weighted_share(damage, saliency),
-            self._maps(picture, damage, saliency, gradient),
+        maps = FrameMaps(
+            depth,
+            (self.saliency if damaged else self._clean_saliency).weigh(picture),
+            wmber.block_gradient(plane_array(picture.frame, 0)),
+            _thumbnail(picture) if damaged and self._keep_thumbnails else None,
         )
+        keep = self._keep_maps or self._keep_thumbnails
+        return Weighing(weighed(FrameScore(0, 0, None), maps), maps if keep else None)
 
     def score(self, verdict: Verdict[Weighing]) -> FrameScore:
         frame, (losses, share), weighing = verdict.frame, verdict.exposure, verdict.measurement
@@ -62,16 +74,9 @@ class Scorer:
         kind = None if frame.lost else frame.header.type
         if frame.lost or verdict.frozen:
             return unseen_frame(pts, duration_s, kind, losses, estimated=verdict.estimated)
-        if weighing and weighing.damaged_share:
-            return FrameScore(
-                pts,
-                duration_s,
-                kind,
-                damaged_share=weighing.damaged_share,
-                wmber=weighing.wmber,
-                wmber_normalised=weighing.wmber_normalised,
-                salient_share=weighing.salient_share,
-                losses=max(losses, 1),
+        if weighing and weighing.score.damaged_share:
+            return replace(
+                weighing.score, pts=pts, duration_s=duration_s, type=kind, losses=max(losses, 1)
             )
         if verdict.estimated and share:
             return FrameScore(
@@ -84,15 +89,9 @@ class Scorer:
                 salient_share=share,
                 losses=losses,
                 estimated=True,
+                visible_share=TYPICAL_VISIBILITY * share,
             )
         return FrameScore(pts, duration_s, kind, estimated=verdict.estimated)
-
-    def _maps(
-        self, picture: DecodedPicture, damage: BoolArray, saliency: FloatArray, gradient: FloatArray
-    ) -> FrameMaps | None:
-        if self._keep_thumbnails and damage.any():
-            return FrameMaps(damage, saliency, gradient, _thumbnail(picture))
-        return FrameMaps(damage, saliency, gradient) if self._keep_maps else None
 
 
 def unseen_frame(
@@ -110,6 +109,7 @@ def unseen_frame(
         salient_share=1.0,
         losses=losses,
         estimated=estimated,
+        visible_share=1.0,
     )
 
 

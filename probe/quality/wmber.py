@@ -33,6 +33,16 @@ def weighted_share(damage: BoolArray, weight: FloatArray) -> float:
     return _ratio(weight[damage], weight) if weight.any() else float(damage.mean())
 
 
+def visible_share(depth: FloatArray, gradient: FloatArray, saliency: FloatArray) -> float:
+    """The part of the saliency that lies on damage, discounted where that is faint or masked.
+
+    Eq. 9 weighs textured macroblocks up. Viewers' scores say that texture hides damage.
+    """
+    if gradient.min() < 1:
+        depth = depth * np.square(np.square(1 - gradient))
+    return _ratio(depth * saliency, saliency)
+
+
 def _ratio(part: FloatArray, whole: FloatArray) -> float:
     return min(float(part.sum(dtype=np.float64) / whole.sum(dtype=np.float64)), 1.0)
 

@@ -24,6 +24,7 @@ class Assembler:
         self._done: list[CodedFrame] = []
         self._frame: CodedFrame | None = None
         self._prefix: list[Unit] = []
+        self._new_parameters = b""
         self._stamp: Pes | None = None
         self._signalled = False
         self._gap_in_frame = False
@@ -87,6 +88,7 @@ class Assembler:
                 self._syntax.learn(unit.data)
             if len(self._prefix) < _MAX_PREFIX_UNITS and len(unit.data) < MAX_PICTURE_BYTES >> 8:
                 self._prefix.append(unit)
+                self._new_parameters += unit.data if role is Role.PARAMETERS else b""
 
     def _slice(self, unit: Unit) -> None:
         syntax = self._syntax
@@ -146,7 +148,11 @@ class Assembler:
                 self._lose_first_field(frame)
             elif header.recovery is not None or header.type == "I":
                 frame.parameters = self._syntax.parameters()
+        if self._new_parameters:
+            frame.new_parameters += self._new_parameters
+            self._new_parameters = b""
         frame.hit |= headless
+        frame.hidden_loss |= headless and not (frame.after_gap or self._gap_in_frame)
         self._prefix, self._stamp, self._last_slice = [], None, head
         self._astray = self._gap_since_slice = False
         self._bytes, self._slices = 0, 1
@@ -170,6 +176,7 @@ class Assembler:
         if self._slices < self._usual_slices and self._regularity >= _REGULAR:
             frame.hit = True
             frame.absent_share = 1 - self._slices / self._usual_slices
+            frame.hidden_loss = not (frame.after_gap or self._gap_in_frame)
         self._regularity -= 1
         if self._regularity <= 0 or self._slices > self._usual_slices:
             self._usual_slices, self._regularity = self._slices, 0

@@ -61,7 +61,9 @@ class Clock:
             self._accept(frame, time, stamped=True)
             return True
         elif lead > 0 and (broken or self._is_late(frame, time)):
-            self._epoch += 1  # the picture that restarted the order count was lost
+            # The picture that restarted the order count was lost, even if no counter shows it.
+            self._epoch += 1
+            frame.after_gap = True
             self._accept(frame, time, stamped=True)
             return True
         elif broken or header.restart:

@@ -27,6 +27,8 @@ class CodedFrame:
     dts: int | None = None
     parameters: bytes = b""
     """At an entry point, the parameter sets in force."""
+    new_parameters: bytes = b""
+    """The parameter sets among its own units. Later frames may rely on them."""
     after_gap: bool = False
     """Bytes were lost since the start of the frame before."""
     signalled: bool = False
@@ -35,6 +37,8 @@ class CodedFrame:
     """It has lost data, or may have."""
     absent_share: float = 0.0
     """How much of it is missing in whole slices or fields."""
+    hidden_loss: bool = False
+    """It lacks slices although the transport stream has no gap."""
     unfinished: bool = False
     """The input or the programme ended within it, which is no damage."""
 

@@ -52,8 +52,13 @@ class DecodedPicture:
 class FrameMaps:
     """What a frame's score was made of, on the macroblock grid."""
 
-    damage: BoolArray
+    depth: FloatArray
+    """How far each macroblock rests on lost data: 0 where it is intact, and at most 1."""
     saliency: FloatArray
     gradient: FloatArray
     thumbnail: ByteArray | None = None
     """The viewer's picture, small and in RGB."""
+
+    @property
+    def damage(self) -> BoolArray:
+        return self.depth > 0

@@ -7,18 +7,19 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from probe.arrays import BoolArray
+from probe.arrays import FloatArray
 from probe.video.audit import MAX_AUDIT_FRAMES, Audit
 from probe.video.coded import TICKS_PER_S, CodedFrame
 from probe.video.decoded import DecodedPicture
 from probe.video.exposure import Exposure, Inheritance
+from probe.video.lane import Lane
 from probe.video.limits import MAX_GOP_BYTES, MAX_GOP_PICTURES
 from probe.video.syntax import Syntax
-from probe.video.twins import Finding, Twins
+from probe.video.twins import Finding
 
 Measurement = TypeVar("Measurement")
-Measure = Callable[[DecodedPicture, BoolArray], Measurement | None]
-"""Turns a picture and its damage map into whatever the caller keeps of them."""
+Measure = Callable[[DecodedPicture, FloatArray], Measurement | None]
+"""Turns a picture and the depth of its damage into whatever the caller keeps of them."""
 
 _VIGILANCE_S = 60
 """How long every frame is decoded after the last damage that the transport layer did not show."""
@@ -60,7 +61,11 @@ class _Case(Generic[Measurement]):
 
 
 class Examiner(Generic[Measurement]):
-    """Takes the frames of one unbroken sequence in coded order, from an entry point on."""
+    """Takes the frames of one unbroken sequence in coded order, from an entry point on.
+
+    Concealment reads what earlier pictures left in a decoder's buffers. So `always` sends exposed
+    frames down the very lane that `on-loss` would, and surveys the others in a second one.
+    """
 
     def __init__(self, syntax: Syntax, policy: Policy, measure: Measure[Measurement]) -> None:
         self._syntax, self._policy, self._measure = syntax, policy, measure
@@ -76,11 +81,8 @@ class Examiner(Generic[Measurement]):
         self._gop_bytes = 0
         self._gop_lost_references = False
         self._awaited: dict[int, _Case[Measurement]] = {}
-        self._twins: Twins | None = None
-        self._twins_deblock = policy.deblock
-        self._decoded_to: int | None = None
-        """The serial of the last frame that the twins have passed; None while they are stopped."""
-        self._last_needed = 0
+        self._lanes = self._main, self._survey = [Lane(syntax, self._record) for _ in range(2)]
+        self._deblock = policy.deblock
         self._audit: Audit | None = None
 
     def take(self, frame: CodedFrame) -> list[Verdict[Measurement]]:
@@ -91,7 +93,7 @@ class Examiner(Generic[Measurement]):
         case: _Case[Measurement] = _Case(self._serial, frame, self._inheritance.assess(frame))
         seconds = frame.period / TICKS_PER_S
         policy.until_audit_s -= seconds
-        policy.vigilant_s -= seconds
+        policy.vigilant_s = _VIGILANCE_S if frame.hidden_loss else policy.vigilant_s - seconds
 
         if self._audit and (
             case.exposure.losses
@@ -111,7 +113,8 @@ class Examiner(Generic[Measurement]):
     def finish(self) -> list[Verdict[Measurement]]:
         if self._audit:
             self._end_audit()
-        self._stop_twins()
+        for lane in self._lanes:
+            lane.release()
         return self._hand_on(self._top)
 
     def _admit(self, case: _Case[Measurement]) -> None:
@@ -136,10 +139,10 @@ class Examiner(Generic[Measurement]):
             case.open, case.measurement = False, None
         return verdicts
 
-    @property
-    def _thorough(self) -> bool:
-        policy = self._policy
-        return policy.mode == "always" or (policy.mode == "on-loss" and policy.vigilant_s > 0)
+    def _lane_for(self, case: _Case[Measurement]) -> Lane | None:
+        if case.exposure.losses or self._policy.vigilant_s > 0:
+            return self._main
+        return self._survey if self._policy.mode == "always" else None
 
     def _renew(self, entry: CodedFrame, case: _Case[Measurement]) -> None:
         """Forget what lies before `entry`."""
@@ -149,13 +152,14 @@ class Examiner(Generic[Measurement]):
         self._gop_bytes = sum(kept.frame.size for kept in gop)
         # A decoder that has missed a reference can keep a wrong list of them long after.
         confused = self._gop_lost_references and not entry.hit and not entry.header.recovery
-        if gop and (confused or not (self._thorough or case.exposure.losses)):
-            self._stop_twins()
+        for lane in self._lanes:
+            needed = lane is self._lane_for(case)
+            if gop and (confused or not needed or lane.is_behind(gop[0].serial)):
+                lane.stop()
+            if not lane.running and entry.time - lane.needed_at > _KEEP_DECODERS_S * TICKS_PER_S:
+                lane.release()
+        if gop and (confused or not self._main.running):
             self._gop_lost_references = any(kept.frame.header.missing for kept in gop[1:])
-        if self._decoded_to is None and (
-            entry.time - self._last_needed > _KEEP_DECODERS_S * TICKS_PER_S
-        ):
-            self._twins = None
 
     def _keep(self, case: _Case[Measurement]) -> None:
         frame = case.frame
@@ -170,22 +174,32 @@ class Examiner(Generic[Measurement]):
         policy, frame = self._policy, case.frame
         header = frame.header
         case.frozen = header.orphaned and not (self._syntax.shows_orphans or frame.unfinished)
-        if policy.mode == "never" or policy.deblock != self._twins_deblock:
-            self._stop_twins()
-            self._twins, self._twins_deblock = None, policy.deblock
+        if policy.mode == "never" or policy.deblock != self._deblock:
+            for lane in self._lanes:
+                lane.release()
+            self._deblock = policy.deblock
             if policy.mode == "never":
                 return
-        if case.open and not case.frozen and (case.exposure.losses or self._thorough):
-            self._await(case)
-        elif self._awaited and header.restart and self._syntax.names_references:
-            self._stop_twins()
-        if self._awaited:
-            self._catch_up(case)
-            return
-        due = policy.until_audit_s <= 0 < policy.audit_interval_s and not self._thorough
-        if due and frame.parameters and not case.exposure.losses and not self._audit:
-            self._stop_twins()
-            self._twins = None
+        chosen = self._lane_for(case) if case.open and not case.frozen else None
+        for lane in self._lanes:
+            gop = self._gop
+            if lane is chosen:
+                if lane is self._survey and header.recovery == 0 and self._inheritance.broken:
+                    lane.stop()  # no frame that it will be asked for refers to the broken GOP
+                    gop = [case]
+                self._await(lane, case)
+            elif lane.awaited and header.restart and self._syntax.names_references:
+                lane.stop()
+            if lane.awaited:
+                self._catch_up(lane, gop, case)
+        if not self._awaited:
+            self._audit_if_due(case)
+
+    def _audit_if_due(self, case: _Case[Measurement]) -> None:
+        policy, frame = self._policy, case.frame
+        due = policy.until_audit_s <= 0 < policy.audit_interval_s and not self._lane_for(case)
+        if due and frame.parameters and not self._audit:
+            self._main.release()
             self._audit = Audit(self._syntax.codec, frame)
             policy.until_audit_s = policy.audit_interval_s
         if self._audit:
@@ -202,60 +216,47 @@ class Examiner(Generic[Measurement]):
             self._policy.vigilant_s = _VIGILANCE_S
             for case in self._gop:
                 if case.open:
-                    self._await(case)
-            self._catch_up(self._gop[-1])
+                    self._await(self._main, case)
+            self._catch_up(self._main, self._gop, self._gop[-1])
 
-    def _await(self, case: _Case[Measurement]) -> None:
+    def _await(self, lane: Lane, case: _Case[Measurement]) -> None:
         case.awaited = True
         case.distances = self._inheritance.reference_distances(case.frame.time)
         self._awaited[case.serial] = case
-        self._last_needed = case.frame.time
+        lane.ask_for(case)
 
-    def _catch_up(self, latest: _Case[Measurement]) -> None:
-        """Bring the twins to `latest`, passing over what nothing awaited depends on."""
-        gop, decoded_to = self._gop, self._decoded_to
-        if decoded_to is None:
-            if not gop:
-                latest.awaited, latest.estimated = False, True
-                self._awaited.clear()
-                return
-            self._twins = self._twins or Twins(self._syntax.codec, deblock=self._twins_deblock)
-            self._twins.start(gop[0].frame, may_leave_holes=self._syntax.may_leave_holes)
-        start = len(gop)
-        while start and (decoded_to is None or gop[start - 1].serial > decoded_to):
-            start -= 1
-        assert self._twins is not None
-        for case in gop[start:] or [latest]:
-            if case.awaited or case.frame.header.reference or case.frame.stand_ins:
-                self._record(self._twins.decode(case.frame, case.serial, wanted=case.awaited))
-        self._decoded_to = latest.serial
-        if not gop and not self._awaited:
-            self._stop_twins()
+    def _catch_up(
+        self, lane: Lane, gop: list[_Case[Measurement]], latest: _Case[Measurement]
+    ) -> None:
+        """With no `gop`, only a lane that is running can go on, and only while it is needed."""
+        if gop or lane.running:
+            lane.catch_up(gop or [latest], deblock=self._deblock)
+            if not gop and not lane.awaited:
+                lane.stop()
+        else:
+            lane.awaited.clear()
+            del self._awaited[latest.serial]
+            latest.awaited, latest.estimated = False, True
 
-    def _stop_twins(self) -> None:
-        if self._twins and self._decoded_to is not None:
-            self._record(self._twins.stop())
-        self._decoded_to = None
-
-    def _record(self, findings: list[Finding]) -> None:
-        for serial, picture, damage in findings:
-            case = self._awaited.pop(serial)
-            case.awaited = False
-            frame, exposed = case.frame, case.exposure.losses > 0
-            if picture is None:
-                case.frozen = exposed and not frame.unfinished
-                continue
-            past, future = case.distances
-            decoded = DecodedPicture(
-                picture,
-                frame.time / TICKS_PER_S,
-                frame.period / TICKS_PER_S,
-                (past or frame.period) / TICKS_PER_S,
-                (future or frame.period) / TICKS_PER_S,
-            )
-            wholly = frame.absent_share == 1 or frame.header.orphaned
-            if damage is None or wholly or (frame.unfinished and not exposed):
-                damage = np.full(decoded.grid, exposed)
-            if not exposed and damage.any():
-                self._policy.vigilant_s = _VIGILANCE_S
-            case.measurement = self._measure(decoded, damage)
+    def _record(self, finding: Finding) -> None:
+        serial, picture, depth = finding
+        case = self._awaited.pop(serial)
+        case.awaited = False
+        frame, exposed = case.frame, case.exposure.losses > 0
+        if picture is None:
+            case.frozen = exposed and not frame.unfinished
+            return
+        past, future = case.distances
+        decoded = DecodedPicture(
+            picture,
+            frame.time / TICKS_PER_S,
+            frame.period / TICKS_PER_S,
+            (past or frame.period) / TICKS_PER_S,
+            (future or frame.period) / TICKS_PER_S,
+        )
+        wholly = frame.absent_share == 1 or frame.header.orphaned
+        if depth is None or wholly or (frame.unfinished and not exposed):
+            depth = np.full(decoded.grid, exposed, np.float32)
+        if not exposed and depth.any():
+            self._policy.vigilant_s = _VIGILANCE_S
+        case.measurement = self._measure(decoded, depth)

@@ -42,6 +42,11 @@ class Inheritance:
         self._references: deque[tuple[int, int]] = deque(maxlen=_REFERENCES)
         """Display time and damaged bands."""
 
+    @property
+    def broken(self) -> bool:
+        """Whether a loss has reached the references that are still in use."""
+        return self._losses > 0
+
     def assess(self, frame: CodedFrame) -> Exposure:
         header = frame.header
         self.renewed_at = None

@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 from probe.video import h264_slices
 from probe.video.bits import BitReader, HeaderError, unwrap
@@ -14,6 +16,12 @@ _NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
 _RECOVERY_POINT = 6
 _SEI_SEARCH_BYTES = 2048
 _REMEMBERED_HEADERS = 16
+_RECENT_REFERENCES = 8
+
+
+class _Notes(NamedTuple):
+    head: Slice
+    b_references: tuple[Slice, ...]
 
 
 class H264:
@@ -107,7 +115,7 @@ class H264:
             recovery,
             missing,
             self._orphaned,
-            head,
+            _Notes(head, self._b_references() if missing else ()),
         )
 
     def forget_references(self) -> None:
@@ -118,8 +126,8 @@ class H264:
         return after.picture == before.picture and after.first_macroblock > before.first_macroblock
 
     def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        head = header.detail
-        assert isinstance(head, Slice)
+        assert isinstance(header.detail, _Notes)
+        head, b_references = header.detail
         # frame_num wraps, so a long outage can look like no gap at all.
         wrapped = len(lost_orders) >= 1 << head.sps.frame_num_bits
         missing = len(lost_orders) if wrapped and not header.restart else header.missing
@@ -130,12 +138,33 @@ class H264:
         earlier = [step for step in steps if step < 0]
         earlier = [-2 * back for back in range(count, 0, -1)] + earlier
         chosen = earlier[len(earlier) - count + len(later) :] + later
+        # Where a lost picture would have dropped spent B references, the viewer drops the oldest.
+        # The marker must not, or the twins would lack the same picture.
+        wrap = 1 << head.sps.order_bits
+        spent = {
+            each.frame_num
+            for each in b_references
+            if chosen and unwrap(each.order_lsb - head.order_lsb, 0, wrap) < chosen[0]
+        }
         return [
             h264_slices.empty_reference_frame(
-                head.sps, head.pps, head.frame_num - count + index, head.order_lsb + step
+                head.sps,
+                head.pps,
+                head.frame_num - count + index,
+                head.order_lsb + step,
+                () if index else sorted(spent),
             )
             for index, step in enumerate(chosen)
         ]
+
+    def _b_references(self) -> tuple[Slice, ...]:
+        """The last few, in a stream whose B references say which pictures to drop."""
+        found = []
+        for unit in list(self._reference_units)[-_RECENT_REFERENCES:]:
+            with suppress(HeaderError):
+                if (head := self._slice(unit)).type == "B" and not head.sps.order_type:
+                    found.append((head, self._marking(unit).adaptive))
+        return tuple(head for head, _ in found) if any(drops for _, drops in found) else ()
 
     def _slice(self, unit: bytes) -> Slice:
         bits = BitReader.of_nal(unit[3 : 3 + SHORT_HEADER_BYTES])

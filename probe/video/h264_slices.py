@@ -1,6 +1,6 @@
 """H.264 slice headers (7.3.3): reading them, and writing one that has no picture behind it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from probe.video.bits import BitReader, BitWriter, HeaderError
@@ -12,7 +12,7 @@ SHORT_HEADER_BYTES = 32
 """Enough for the fields up to the picture order count."""
 LONG_HEADER_BYTES = 1024
 _TYPES = "PBIPI"
-_MEMORY_RESET = 5
+_UNMARK_SHORT_TERM, _MEMORY_RESET = 1, 5
 _LONG_TERM = {2, 3, 6}
 _ARGUMENTS_OF_OPERATION = (0, 1, 1, 2, 1, 0, 1)
 
@@ -72,6 +72,7 @@ class Marking(NamedTuple):
 
     resets_memory: bool = False
     long_term: bool = False
+    adaptive: bool = False
 
 
 def read_marking(bits: BitReader, head: Slice) -> Marking:
@@ -90,7 +91,8 @@ def read_marking(bits: BitReader, head: Slice) -> Marking:
             operations.add(operation)
             for _ in range(_ARGUMENTS_OF_OPERATION[operation]):
                 bits.ue()
-    return Marking(_MEMORY_RESET in operations, long_term or bool(operations & _LONG_TERM))
+    long_term |= bool(operations & _LONG_TERM)
+    return Marking(_MEMORY_RESET in operations, long_term, bool(operations))
 
 
 def _predicts_from_long_term(bits: BitReader, head: Slice) -> bool:
@@ -122,8 +124,13 @@ def _codes_bottom_order(sps: Sps, pps: Pps) -> bool:
     return pps.bottom_order_coded and (sps.order_type == 0 or sps.order_deltas_coded)
 
 
-def empty_reference_frame(sps: Sps, pps: Pps, frame_num: int, order_lsb: int) -> bytes:
-    """An I frame whose first macroblock is invalid, so that its buffer stays as it was."""
+def empty_reference_frame(
+    sps: Sps, pps: Pps, frame_num: int, order_lsb: int, retire: Iterable[int] = ()
+) -> bytes:
+    """An I frame whose first macroblock is invalid, so that its buffer stays as it was.
+
+    It drops the references whose frame_num is in `retire`, or else the oldest.
+    """
     bits = BitWriter()
     bits.u(8, 0x21)
     for value in (0, 7, pps.id):
@@ -136,7 +143,13 @@ def empty_reference_frame(sps: Sps, pps: Pps, frame_num: int, order_lsb: int) ->
         sps.order_deltas_coded + _codes_bottom_order(sps, pps) + pps.redundant_count_coded
     ):
         bits.ue(0)
-    bits.u(1, 0)  # sliding-window marking
+    distances = [(frame_num - each - 1) % (1 << sps.frame_num_bits) for each in retire]
+    bits.u(1, bool(distances))
+    for distance in distances:
+        bits.ue(_UNMARK_SHORT_TERM)
+        bits.ue(distance)
+    if distances:
+        bits.ue(0)
     bits.ue(0)
     if pps.deblocking_coded:
         bits.ue(1)

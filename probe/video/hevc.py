@@ -1,5 +1,6 @@
 """Follows the headers of an HEVC stream: entry points, picture order and missing references."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
 _RECOVERY_POINT = b"\6"
 _HEADER_BYTES = 64
+_REACH = 64
+"""No picture refers further back than this, in order counts."""
 
 
 class _Slice(NamedTuple):
@@ -54,6 +57,7 @@ class Hevc:
         self._anchor_order: int | None = None
         self._held: set[int] = set()
         self._orphans: set[int] = set()
+        self._recent_orders: deque[int] = deque(maxlen=_REACH)
         self._first_order = 0
         self._healed_order: int | None = None
         self._recovery: int | None = None
@@ -95,9 +99,11 @@ class Hevc:
             self._anchor_order = order
         if restart:
             self._held, self._orphans = set(), set()
+            self._recent_orders.clear()
             self._first_order, self._healed_order = order, None
         if recovery is not None and self._healed_order is None:
-            self._healed_order = order + recovery
+            # The pictures shown before an I picture follow it, and still refer to the orphans.
+            self._healed_order = order + max(recovery, 1)
         missing, orphaned = self._follow_references(order, references)
         return Header(
             head.sps.geometry,
@@ -131,8 +137,12 @@ class Hevc:
         """
         listed = {order + step for step, _ in references}
         used = {order + step for step, is_used in references if is_used}
-        # What lies before the first picture was sent before the probe joined.
-        absent = {each for each in used - self._held if each > self._first_order}
+        if order in self._recent_orders:
+            self._held.clear()  # the picture that restarted the count was lost
+            self._recent_orders.clear()
+        self._recent_orders.append(order)
+        # What lies just before the first picture was sent before the probe joined.
+        absent = {each for each in used - self._held if not 0 < self._first_order - each <= _REACH}
         if self._healed_order is not None and order >= self._healed_order:
             self._orphans, self._healed_order = set(), None
         orphans = self._orphans & listed | absent

@@ -11,14 +11,14 @@ import av
 import numpy as np
 
 from probe import kernels
-from probe.arrays import BoolArray
+from probe.arrays import FloatArray
 from probe.video.coded import CodedFrame
-from probe.video.decoded import grid_shape, plane_array
+from probe.video.decoded import MACROBLOCK, grid_shape, plane_array
 from probe.video.decoder import Decoder, Output, blank
 from probe.video.units import Unit
 
-_LEAST_DIFFERENCE = 1
-"""The sum of absolute luma differences from which a macroblock counts as damaged."""
+_FULL_DEPTH = np.float32(32 * MACROBLOCK**2)
+"""Twins that differ by 32 grey levels share nothing that matters."""
 _LONGEST_DELAY_FRAMES = 48
 _MAX_UNPAIRED_FRAMES = 8
 _RESERVE_BUFFERS = 2
@@ -32,8 +32,11 @@ class Finding(NamedTuple):
     serial: int
     frame: av.VideoFrame | None
     """What the viewer sees, valid until the next call. None if the decoder dropped the frame."""
-    damage: BoolArray | None
-    """None unless both twins gave the frame."""
+    depth: FloatArray | None
+    """How far each macroblock rests on lost data, 0 to 1. None unless both twins gave the frame.
+
+    Averaging of references and the loop filter thin damage out long before they end it.
+    """
 
 
 class Twins:
@@ -48,11 +51,13 @@ class Twins:
         self._last_seen: av.VideoFrame | None = None
         self._sent = 0
         self._parameters = b""
+        """Parameter sets that the decoders have yet to see."""
+        self._starting = False
         self._holes = False
 
     def start(self, entry: CodedFrame, *, may_leave_holes: bool) -> None:
         """Get ready for `entry`, which is the next frame to be decoded."""
-        self._parameters, self._holes = entry.parameters, may_leave_holes
+        self._parameters, self._holes, self._starting = entry.parameters, may_leave_holes, True
         if may_leave_holes:
             # Stock the viewer with buffers and a picture, to fill holes from the first frame on.
             for _ in range(max(1 + _RESERVE_BUFFERS - self._viewer.spare_buffers, 1)):
@@ -60,6 +65,10 @@ class Twins:
                 outputs = self._viewer.decode(fields, -1, None, reserve=_RESERVE_BUFFERS)
                 for _, self._last_seen in outputs + self._viewer.stop():  # noqa: B020
                     pass
+
+    def skip(self, coded: CodedFrame) -> None:
+        """Pass over a frame that no other refers to."""
+        self._parameters += coded.new_parameters
 
     def decode(self, coded: CodedFrame, serial: int, *, wanted: bool) -> list[Finding]:
         """Decode the next frame. Each wanted one is among the findings of this call or a later."""
@@ -79,10 +88,10 @@ class Twins:
         )
         marked: list[Output] = []
         # At a start there is nothing for a stand-in to stand among.
-        for stand_in in () if self._parameters else coded.stand_ins:
-            marked += self._mark([stand_in], None, marked)
+        for stand_in in () if self._starting else coded.stand_ins:
+            marked += self._mark([self._parameters + coded.new_parameters + stand_in], None, marked)
         marked += self._mark(self._with_parameters(certain), serial, marked)
-        self._parameters = b""
+        self._parameters, self._starting = b"", False
         return self._pair(seen, marked)
 
     def stop(self) -> list[Finding]:
@@ -130,7 +139,7 @@ class Twins:
             if overdue or not (self._viewer.holds(serial) or self._marker.holds(serial)):
                 del self._wanted[serial]
                 frame, mark = self._seen.pop(serial, None), self._marked.pop(serial, None)
-                findings.append(Finding(serial, frame, _differences(frame, mark)))
+                findings.append(Finding(serial, frame, _depth(frame, mark)))
         return findings
 
 
@@ -138,10 +147,11 @@ def as_received(coded: CodedFrame) -> list[bytes]:
     return [b"".join([unit.data for unit in units]) for units in coded.fields]
 
 
-def _differences(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> BoolArray | None:
+def _depth(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> FloatArray | None:
     if seen is None or marked is None:
         return None
     first, second = plane_array(seen, 0), plane_array(marked, 0)
     if first.shape != second.shape:
-        return np.ones(grid_shape(seen.width, seen.height), bool)
-    return kernels.block_differences(first, second) >= _LEAST_DIFFERENCE
+        return np.ones(grid_shape(seen.width, seen.height), np.float32)
+    sums = kernels.block_differences(first, second).astype(np.float32)
+    return np.minimum(sums / _FULL_DEPTH, 1)
