@@ -4,7 +4,6 @@ python -m tools.damage_accuracy [--seed N] [--only TEXT ...] [--cases]
 """
 
 import argparse
-import io
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -12,8 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 from statistics import fmean
-
-import av
 
 from probe.arrays import ByteArray
 from tools import streams
@@ -41,7 +38,7 @@ _ENCODES = {
     "10-bit": ("HEVC", "Kimono", x265("keyint=25:crf=24:open-gop=0", "yuv420p10le")),
 }
 _LONG_TERM = "MR2_TANDBERG_E.264"
-_UNFLAGGED = "unflagged bit errors"
+UNFLAGGED = "unflagged bit errors"
 _EVENTS = 2
 _BURST = 7
 
@@ -92,14 +89,14 @@ _DROPS: dict[str, Callable[[Sequence[Picture], Random], Sequence[int]]] = {
     "lost I or IDR picture": lambda p, r: _whole([e for e in p if e.key], r, 1),
     "outage": _outage,
 }
-KINDS = (*_DROPS, "flagged packets", _UNFLAGGED)
+KINDS = (*_DROPS, "flagged packets", UNFLAGGED)
 
 
 def spoil(stream: bytes, pictures: Sequence[Picture], kind: str, random: Random) -> bytes:
     if kind in _DROPS:
         return streams.without_packets(stream, _DROPS[kind](pictures, random))
     indices = _inside(pictures, random, 1)
-    return streams.with_bit_errors(stream, indices, flagged=kind != _UNFLAGGED)
+    return streams.with_bit_errors(stream, indices, flagged=kind != UNFLAGGED)
 
 
 def intact_streams() -> Iterator[tuple[str, str, bytes]]:
@@ -121,10 +118,7 @@ def intact_streams() -> Iterator[tuple[str, str, bytes]]:
 
 def prepare(stream: bytes) -> tuple[int, dict[int, ByteArray], list[Picture]]:
     """The PID of the largest video, its intact decode, and the pictures that may be spoilt."""
-    with av.open(io.BytesIO(stream), "r") as container:
-        videos = container.streams.video
-        video = max(range(len(videos)), key=lambda index: (videos[index].width, index))
-        pid = videos[video].id
+    pid, video = streams.largest_video(stream)
     intact = plain_decode(stream, pid)
     pictures = streams.pictures(stream, video)
     for unfinished in pictures[-2:]:
@@ -175,7 +169,7 @@ def main() -> None:
     print(f"| Loss | {' | '.join(codecs)} |\n|{' --- |' * (len(codecs) + 1)}")
     for kind in KINDS:
         print(f"| {kind} | {' | '.join(_figures(table[kind, codec]) for codec in codecs)} |")
-    shown = [case for cases in table.values() for case in cases if case.kind != _UNFLAGGED]
+    shown = [case for cases in table.values() for case in cases if case.kind != UNFLAGGED]
     if shown:
         print(f"\nAll {len(shown)} cases but unflagged bit errors: {_figures(shown)}")
         print(f"Largest gap between on-loss and always: {max(c.mode_gap for c in shown):.1%}")

@@ -95,6 +95,14 @@ class Picture:
     reference: bool
 
 
+def largest_video(stream: bytes) -> tuple[int, int]:
+    """Its PID, and its place among the video streams."""
+    with av.open(io.BytesIO(stream), "r") as container:
+        videos = container.streams.video
+        place = max(range(len(videos)), key=lambda index: (videos[index].width, index))
+        return videos[place].id, place
+
+
 def pictures(stream: bytes, video: int = 0) -> list[Picture]:
     """The PES packets of a video stream, in coded order, as FFmpeg finds them."""
     rows = np.frombuffer(stream, np.uint8, len(stream) // PACKET * PACKET).reshape(-1, PACKET)
