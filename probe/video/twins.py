@@ -113,7 +113,8 @@ class Twins:
         return [b"".join(self._up_to_gap(unit, most) for unit in units) for units in coded.fields]
 
     def _up_to_gap(self, unit: Unit, most: int | None) -> bytes:
-        if unit.cut and self._codec == "mpeg2video" and unit.data[3]:
+        glued = unit.cut and unit.cut < len(unit.data)
+        if glued and self._codec == "mpeg2video" and unit.data[3]:
             return unit.data[:4] + _NO_QUANTISER  # the viewer conceals this slice from its start
         data = unit.data[: unit.cut][:most]
         return data + _NOISE if unit.cut and self._codec == "hevc" else data

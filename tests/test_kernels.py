@@ -1,0 +1,55 @@
+"""The C loops against their NumPy form, and that against values worked by hand.
+
+It needs only NumPy and the package, so that it also runs on an emulated receiver.
+"""
+
+import numpy as np
+import pytest
+
+from probe import kernels
+
+SHAPES = [(1, 1), (16, 16), (17, 33), (3, 100), (100, 3), (72, 250)]
+compiled = pytest.mark.skipif(not kernels.COMPILED, reason="the C extension was not built")
+
+
+def picture(shape, seed=0):
+    """A view into a wider buffer, as a decoder's plane is."""
+    padded = np.random.default_rng(seed).integers(0, 256, (shape[0], shape[1] + 7), np.uint8)
+    return padded[:, : shape[1]]
+
+
+@pytest.mark.parametrize("sobel", [kernels.block_sobel, kernels.block_sobel_numpy])
+def test_a_step_of_ten_has_a_magnitude_of_forty_on_both_sides(sobel):
+    luma = np.zeros((16, 32), np.uint8)
+    luma[:, 8:] = 10
+    sums, peak = sobel(luma)
+    assert (sums.tolist(), peak) == ([[2 * 16 * 40, 0]], 40)
+
+
+@pytest.mark.parametrize(
+    "differences", [kernels.block_differences, kernels.block_differences_numpy]
+)
+def test_the_largest_difference_does_not_overflow(differences):
+    black = np.zeros((20, 16), np.uint8)
+    assert differences(black, black + 255).tolist() == [[255 * 256], [255 * 64]]
+
+
+@compiled
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_c_loops_equal_numpy(shape):
+    first, second = picture(shape), picture(shape, 1)
+    expected = kernels.block_differences_numpy(first, second)
+    np.testing.assert_array_equal(kernels.block_differences(first, second), expected)
+    for ours, oracle in zip(
+        kernels.block_sobel(first), kernels.block_sobel_numpy(first), strict=True
+    ):
+        np.testing.assert_allclose(ours, oracle, rtol=1e-5)
+
+
+@compiled
+@pytest.mark.parametrize(
+    "wrong", [picture((8, 9)), picture((8, 16))[:, ::2], np.zeros((8, 8), np.uint16), np.zeros(64)]
+)
+def test_the_c_loops_refuse_what_is_no_matching_plane(wrong):
+    with pytest.raises(ValueError, match=r"size|bytes"):
+        kernels.block_differences(picture((8, 8)), wrong)

@@ -1,0 +1,105 @@
+"""The damage map against the true difference from the intact stream's decode."""
+
+import functools
+from random import Random
+
+import pytest
+
+from tests.video.material import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, intact, run, scores
+from tests.video.material import with_burst as burst
+from tools import streams
+from tools.damage_accuracy import KINDS, UNFLAGGED, prepare, spoil
+from tools.damage_truth import analyse, judge, plain_decode
+
+prepared = functools.cache(prepare)
+
+
+def cases():
+    for name in ENCODINGS:
+        for kind in KINDS:
+            has_no_b = "cavlc" in name or "refresh" in name
+            # In these, FFmpeg's demultiplexer finds the picture and its parameter sets again.
+            harmless = kind == "parameter sets" and not name.startswith("h264")
+            if not (kind == UNFLAGGED or harmless or (has_no_b and "non-ref" in kind)):
+                yield name, kind
+
+
+@pytest.mark.parametrize(("name", "kind"), list(cases()))
+def test_the_map_is_true_and_the_same_in_both_modes(name, kind):
+    pid, truth, pictures = prepared(intact(name))
+    spoilt = spoil(intact(name), pictures, kind, Random(f"{name} {kind}"))
+    always, on_loss = analyse(spoilt, "always"), analyse(spoilt, "on-loss")
+    # A receiver drops a flagged packet, where FFmpeg would decode it.
+    flagged = [index for index, byte in enumerate(spoilt[1 :: streams.PACKET]) if byte & 0x80]
+    agreement = judge(always, truth, plain_decode(streams.without_packets(spoilt, flagged), pid))
+    assert agreement.recall >= 0.9
+    assert agreement.precision >= 0.7
+    assert always.scores.frames == FRAMES
+    assert on_loss.scores.wmber == pytest.approx(always.scores.wmber, abs=1e-9)
+
+
+@pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_an_intact_stream_has_ffmpegs_frames_and_is_flawless(name, decode):
+    summary, frames = run(intact(name), decode=decode)
+    assert [frame.pts for frame in frames] == sorted(plain_decode(intact(name)))
+    assert (summary.services[0].scores.wmber, summary.services[0].scores.damaged_frames) == (1, 0)
+
+
+@pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
+@pytest.mark.parametrize("name", ONE_OF_EACH_CODEC)
+@pytest.mark.parametrize("container", ["as cut", "remultiplexed"])
+def test_a_lost_reference_is_a_frame_and_spoils_those_after_it(name, decode, container):
+    stream = intact(name)
+    place, lost = next(
+        (place, each)
+        for place, each in enumerate(streams.pictures(stream))
+        if place > 22 and each.reference and not each.key
+    )
+    if container == "as cut":
+        spoilt = streams.without_packets(stream, lost.packets)
+    else:
+        spoilt = streams.remux(stream, without=[place])
+    _, frames = run(spoilt, decode=decode)
+    assert len(frames) == FRAMES
+    assert [(f.pts, f.wmber, f.damaged_share) for f in frames if f.lost] == [(lost.pts, 0, 1)]
+    assert sum(frame.damaged_share > 0.5 for frame in frames) > 1
+    assert frames[-1].wmber == 1
+
+
+@pytest.mark.parametrize("name", ONE_OF_EACH_CODEC)
+def test_an_outage_that_the_counter_cannot_show_is_still_lost_frames(name):
+    stream = intact(name)
+    pictures = streams.pictures(stream)
+    first = pictures[5].packets[0]
+    video = [index for picture in pictures[5:] for index in picture.packets]
+    starts = {picture.packets[0] for picture in pictures[31:] if not picture.key}
+    # Cut whole pictures, then renumber the rest as a loss of a multiple of 16 packets would.
+    end = min(starts)
+    spoilt = bytearray(stream)
+    for index in video[video.index(end) :]:
+        at = index * streams.PACKET + 3
+        spoilt[at] = spoilt[at] & 0xF0 | (spoilt[at] - video.index(end)) & 15
+    cut = [index for index in video if first <= index < end]
+    summary, frames = run(streams.without_packets(bytes(spoilt), cut))
+    assert summary.transport.continuity_errors == 0
+    assert (len(frames), sum(frame.lost for frame in frames) >= 26) == (FRAMES, True)
+
+
+@pytest.mark.parametrize("name", ONE_OF_EACH_CODEC)
+def test_the_estimate_follows_the_measurement(name):
+    light = burst(intact(name), 37)
+    heavy = burst(burst(light, 21), 1)
+    for spoilt in (light, heavy):
+        measured, estimated = scores(spoilt), scores(spoilt, decode="never")
+        assert (measured.method, estimated.method) == ("measured", "estimated")
+        assert 0.5 < estimated.damaged_share / measured.damaged_share < 2
+    assert scores(heavy, decode="never").mos < scores(light, decode="never").mos
+
+
+@pytest.mark.parametrize("chunk", [1000, 188, 4097])
+def test_chunking_changes_no_score(chunk):
+    spoilt = burst(burst(intact(), 30), 5)
+    whole = run(spoilt)
+    assert whole[0].services[0].scores.damaged_frames > 10
+    assert run(spoilt, chunk) == whole
