@@ -4,17 +4,15 @@ python -m tools.damage_accuracy [--seed N] [--only TEXT ...] [--cases]
 """
 
 import argparse
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from random import Random
 from statistics import fmean
 
 from probe.arrays import ByteArray
 from tools import streams
-from tools.corpus import corpus_path
+from tools.corpus import corpus_path, work_directory
 from tools.damage_truth import Agreement, analyse, judge, plain_decode
 from tools.streams import Picture, mpeg2, x264, x265
 
@@ -106,8 +104,7 @@ def intact_streams() -> Iterator[tuple[str, str, bytes]]:
         data = (corpus / "captures" / name).read_bytes()
         yield codec, name, data[: streams.PACKET * _CAPTURE_PACKETS.get(name, len(data))]
     yield "H.264", "long-term", streams.remux((corpus / "conformance" / _LONG_TERM).read_bytes())
-    cache = Path(tempfile.gettempdir()) / "wmber-damage-accuracy"
-    cache.mkdir(exist_ok=True)
+    cache = work_directory("damage")
     for name, (codec, clip, encoding) in _ENCODES.items():
         path = cache / f"{name}.ts"
         if not path.exists():

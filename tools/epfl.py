@@ -10,7 +10,6 @@ import itertools
 import os
 import re
 import subprocess
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,9 +17,9 @@ from pathlib import Path
 import av
 
 from probe.video.decoded import MACROBLOCK
-from tools.corpus import corpus_path
+from tools.corpus import corpus_path, work_directory
 
-CACHE = Path(tempfile.gettempdir()) / f"wmber-probe-{os.getuid()}" / "epfl-1"
+CACHE = work_directory("epfl-1")
 SCALE = (0.0, 5.0)
 
 _FRAME_RATE = 30

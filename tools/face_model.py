@@ -5,12 +5,12 @@ from pathlib import Path
 
 from probe.saliency.faces import FaceDetector, open_detector
 from probe.saliency.fetch import install_model
-from tools.epfl import CACHE
+from tools.corpus import work_directory
 
 
 @functools.cache
 def face_model() -> Path:
-    return install_model(CACHE.parent / "model")
+    return install_model(work_directory("model"))
 
 
 @functools.cache

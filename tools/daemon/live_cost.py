@@ -6,7 +6,6 @@ Start-up is left out. Options after `--` go to the daemon.
 import argparse
 import itertools
 import json
-import resource
 import socket
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from probe.sources.stream_clock import StreamClock
+from tools.benchmark.processes import decoding_cpu_s
 from tools.fleet.servers import Broker, find_program, holds_within
 
 _DATAGRAM_BYTES = 1316
@@ -73,19 +73,6 @@ def cpu_s(pid: int) -> float:
 
 def peak_bytes(pid: int) -> int:
     return 1024 * int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0])
-
-
-def decode_cpu_s(path: Path) -> float:
-    """FFmpeg on one thread, net of its start-up."""
-
-    def run(*limit: str) -> float:
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        command = ["ffmpeg", "-v", "quiet", "-nostdin", "-threads", "1", "-i", str(path), *limit]
-        subprocess.run([*command, "-f", "null", "-"], check=False)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-    return run() - run("-frames:v", "1")
 
 
 def describe(reports: list[dict[str, Any]]) -> None:
@@ -147,7 +134,7 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     cost = live_cost(arguments.recording, arguments.options, arguments.seconds)
     laps = cost.sent_bytes / arguments.recording.stat().st_size
-    decode_s = laps * decode_cpu_s(arguments.recording)
+    decode_s = laps * decoding_cpu_s(arguments.recording)
     print(f"sent: {cost.sent_bytes} bytes in {cost.seconds:.1f} s")
     print(f"peak memory: {cost.peak_bytes / 1e6:.0f} MB")
     print(f"CPU: {cost.cpu_s:.3f} s, {cost.cpu_s / cost.seconds:.4f} of a core")

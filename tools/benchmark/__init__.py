@@ -1,0 +1,1 @@
+"""The probe's cost as a ratio to FFmpeg's decoding. Run `python -m tools.benchmark`."""
