@@ -35,7 +35,12 @@ class Monitor:
         self.on_frame: Callable[[FrameScore, FrameMaps | None], None] | None = None
         self.shown_size: tuple[int, int] | None = None
         self._mode = settings.decode
-        self._policy = Policy(settings.decode, settings.audit_interval_s)
+        self._policy = Policy(
+            settings.decode,
+            settings.audit_interval_s,
+            vectors=scorer.saliency.reads_vectors,
+            clean_pictures=settings.keep_maps,
+        )
         self._scorer, self._new_pool, self._frame_rate = scorer, new_pool, frame_rate
         self._pool = new_pool()
         self._track: Track[Weighing] | None = None
@@ -52,7 +57,7 @@ class Monitor:
     def set_effort(self, effort: Effort) -> None:
         reduced = "on-loss" if self._mode == "always" else self._mode
         self._policy.mode = (self._mode, reduced, "never")[effort]
-        self._policy.deblock = effort is Effort.FULL
+        self._policy.references_only = effort is Effort.REDUCED
         self._scorer.saliency.frugal = effort is not Effort.FULL
 
     def push(self, pes: Pes, now_s: float | None) -> None:

@@ -12,7 +12,7 @@ class Effort(IntEnum):
 
     FULL = 0
     REDUCED = 1
-    """Decode only on loss and without the loop filter; no faces, and saliency less often."""
+    """Decode only references, and only on loss; no faces, and saliency less often."""
     ESTIMATE = 2
     """Decode nothing."""
 

@@ -51,6 +51,10 @@ class SaliencyTracker:
             return f"{self._name}+frugal"
         return f"{self._name}+faces" if self._detector and self._detector.working else self._name
 
+    @property
+    def reads_vectors(self) -> bool:
+        return self._name in PAPER_NAMES
+
     def reset(self) -> None:
         """Forget every picture, as at a channel change."""
         self._painter = PaperMap(self._name) if self._name in PAPER_NAMES else DefaultMap()

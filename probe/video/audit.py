@@ -4,7 +4,7 @@ import av
 
 from probe.video.coded import CodedFrame
 from probe.video.decoded import plane_array
-from probe.video.decoder import Decoder, Output, blank
+from probe.video.decoder import Decoder, Detail, Output, blank
 from probe.video.twins import as_received
 
 MAX_AUDIT_FRAMES = 32
@@ -17,18 +17,21 @@ class Audit:
     def __init__(self, codec: str, entry: CodedFrame) -> None:
         self.frames = 0
         self.found_damage = False
-        self._decoder = Decoder(codec, conceal=False, deblock=False)
-        self._entry = entry
+        self._decoder = Decoder(codec, Detail(), conceal=False)
+        self._entry, self._parameters = entry, entry.parameters
 
     def take(self, coded: CodedFrame) -> None:
+        """Only references are decoded: they hold most of the bytes, and all damage that lasts."""
+        self.frames += 1
+        if not coded.header.reference:
+            self._parameters += coded.new_parameters
+            return
         fields = as_received(coded)
-        if coded is self._entry:
-            fields[0] = coded.parameters + fields[0]
+        fields[0], self._parameters = self._parameters + fields[0], b""
         # Pictures shown before the entry point refer to a GOP that this decoder never had.
         judged = coded.time >= self._entry.time and not coded.unfinished
         self._inspect(self._decoder.decode(fields, self.frames if judged else None, _blank_chroma))
         self.found_damage |= judged and self._decoder.refused and not self._entry.header.recovery
-        self.frames += 1
 
     def finish(self) -> None:
         self._inspect(self._decoder.stop())

@@ -10,7 +10,7 @@ to the frame and we clear it on ours, so the token dies with the decoder's last 
 
 import weakref
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -31,19 +31,27 @@ Output = tuple[int, av.VideoFrame]
 """A frame and the serial number that it was sent with."""
 
 
+class Detail(NamedTuple):
+    """What a decoder does beyond the least that shows damage."""
+
+    deblock: bool = False
+    vectors: bool = False
+
+
 class Decoder:
-    def __init__(self, codec: str, *, conceal: bool, deblock: bool) -> None:
+    def __init__(self, codec: str, detail: Detail, *, conceal: bool) -> None:
         context = av.CodecContext.create(codec, "r")
         assert isinstance(context, av.VideoCodecContext)
         context.thread_count = 1
         # The MPEG-2 decoder refuses a picture that has too few bytes to be whole.
         take_any_size = "+chunks" if codec == "mpeg2video" else ""
+        vectors = "+export_mvs" if detail.vectors else ""
         context.options = {
             "flags": "+copy_opaque+output_corrupt",
-            "flags2": "+showall" + ("+export_mvs" if conceal else take_any_size),
+            "flags2": "+showall" + (vectors if conceal else take_any_size),
             # Guessing lost vectors reads stale buffers, so it would depend on where decoding began.
             "ec": "favor_inter" if conceal else "0",
-            "skip_loop_filter": "default" if deblock else "all",
+            "skip_loop_filter": "default" if detail.deblock else "all",
             "max_pixels": str(2 * MAX_PICTURE_PIXELS),
             # Otherwise H.264 guesses its reorder depth, and drops a picture if it guessed low.
             "strict": "strict" if codec == "h264" else "normal",

@@ -11,10 +11,11 @@ from probe.arrays import FloatArray
 from probe.video.audit import MAX_AUDIT_FRAMES, Audit
 from probe.video.coded import TICKS_PER_S, CodedFrame
 from probe.video.decoded import DecodedPicture
+from probe.video.decoder import Detail
 from probe.video.exposure import Exposure, Inheritance
 from probe.video.lane import Lane
 from probe.video.limits import MAX_GOP_BYTES, MAX_GOP_PICTURES
-from probe.video.syntax import Syntax
+from probe.video.syntax import Geometry, Syntax
 from probe.video.twins import Finding
 
 Measurement = TypeVar("Measurement")
@@ -24,6 +25,8 @@ Measure = Callable[[DecodedPicture, FloatArray], Measurement | None]
 _VIGILANCE_S = 60
 """How long every frame is decoded after the last damage that the transport layer did not show."""
 _KEEP_DECODERS_S = 5
+_MOST_DEBLOCKED_PIXELS = 1280 * 720
+"""The loop filter is a quarter of the decoding, and moves a larger picture's 1 - WMBER by 1 %."""
 
 
 @dataclass(slots=True)
@@ -32,7 +35,12 @@ class Policy:
 
     mode: str
     audit_interval_s: float
-    deblock: bool = True
+    vectors: bool = False
+    """Pictures carry their motion vectors."""
+    clean_pictures: bool = False
+    """The caller looks at undamaged pictures too."""
+    references_only: bool = False
+    """Damage to other frames is estimated."""
     until_audit_s: float = 0.0
     vigilant_s: float = 0.0
 
@@ -67,7 +75,9 @@ class Examiner(Generic[Measurement]):
     frames down the very lane that `on-loss` would, and surveys the others in a second one.
     """
 
-    def __init__(self, syntax: Syntax, policy: Policy, measure: Measure[Measurement]) -> None:
+    def __init__(
+        self, syntax: Syntax, geometry: Geometry, policy: Policy, measure: Measure[Measurement]
+    ) -> None:
         self._syntax, self._policy, self._measure = syntax, policy, measure
         self._inheritance = Inheritance()
         self._serial = 0
@@ -81,8 +91,11 @@ class Examiner(Generic[Measurement]):
         self._gop_bytes = 0
         self._gop_lost_references = False
         self._awaited: dict[int, _Case[Measurement]] = {}
-        self._lanes = self._main, self._survey = [Lane(syntax, self._record) for _ in range(2)]
-        self._deblock = policy.deblock
+        small = geometry.width * geometry.height <= _MOST_DEBLOCKED_PIXELS
+        self._lanes = self._main, self._survey = [
+            Lane(syntax, Detail(deblock, policy.vectors), self._record)
+            for deblock in (small, policy.clean_pictures)
+        ]
         self._audit: Audit | None = None
 
     def take(self, frame: CodedFrame) -> list[Verdict[Measurement]]:
@@ -174,13 +187,13 @@ class Examiner(Generic[Measurement]):
         policy, frame = self._policy, case.frame
         header = frame.header
         case.frozen = header.orphaned and not (self._syntax.shows_orphans or frame.unfinished)
-        if policy.mode == "never" or policy.deblock != self._deblock:
+        if policy.mode == "never":
             for lane in self._lanes:
                 lane.release()
-            self._deblock = policy.deblock
-            if policy.mode == "never":
-                return
+            return
         chosen = self._lane_for(case) if case.open and not case.frozen else None
+        if chosen and policy.references_only and not header.reference:
+            chosen, case.estimated = None, True
         for lane in self._lanes:
             gop = self._gop
             if lane is chosen:
@@ -230,7 +243,7 @@ class Examiner(Generic[Measurement]):
     ) -> None:
         """With no `gop`, only a lane that is running can go on, and only while it is needed."""
         if gop or lane.running:
-            lane.catch_up(gop or [latest], deblock=self._deblock)
+            lane.catch_up(gop or [latest])
             if not gop and not lane.awaited:
                 lane.stop()
         else:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from probe.video.coded import CodedFrame
+from probe.video.decoder import Detail
 from probe.video.syntax import Syntax
 from probe.video.twins import Finding, Twins
 
@@ -17,11 +18,11 @@ class Numbered(Protocol):
 class Lane:
     """`record` is called once for each frame asked for, while its picture is still valid."""
 
-    def __init__(self, syntax: Syntax, record: Callable[[Finding], None]) -> None:
+    def __init__(self, syntax: Syntax, detail: Detail, record: Callable[[Finding], None]) -> None:
         self.awaited: set[int] = set()
         self.needed_at = 0
         """The display time of the frame that was last asked for."""
-        self._syntax, self._record = syntax, record
+        self._syntax, self._detail, self._record = syntax, detail, record
         self._twins: Twins | None = None
         self._decoded_to: int | None = None
 
@@ -37,13 +38,13 @@ class Lane:
         self.awaited.add(item.serial)
         self.needed_at = item.frame.time
 
-    def catch_up(self, gop: Sequence[Numbered], *, deblock: bool) -> None:
+    def catch_up(self, gop: Sequence[Numbered]) -> None:
         """Decode to the end of `gop`, passing over what nothing awaited depends on.
 
         Unless the lane is running, `gop` begins with an entry point.
         """
         decoded_to = self._decoded_to
-        self._twins = twins = self._twins or Twins(self._syntax.codec, deblock=deblock)
+        self._twins = twins = self._twins or Twins(self._syntax.codec, self._detail)
         if decoded_to is None:
             twins.start(gop[0].frame, may_leave_holes=self._syntax.may_leave_holes)
         start = len(gop)

@@ -86,7 +86,7 @@ class Track(Generic[Measurement]):
             self._sequence = (
                 geometry,
                 Timeline(frame, self._syntax, frame_rate),
-                Examiner(self._syntax, self._policy, self._measure),
+                Examiner(self._syntax, geometry, self._policy, self._measure),
             )
 
     def _end_sequence(self, deliver: Callable[[Verdict[Measurement]], None], *, cut: bool) -> None:

@@ -14,7 +14,7 @@ from probe import kernels
 from probe.arrays import FloatArray
 from probe.video.coded import CodedFrame
 from probe.video.decoded import MACROBLOCK, grid_shape, plane_array
-from probe.video.decoder import Decoder, Output, blank
+from probe.video.decoder import Decoder, Detail, Output, blank
 from probe.video.units import Unit
 
 _FULL_DEPTH = np.float32(32 * MACROBLOCK**2)
@@ -40,10 +40,10 @@ class Finding(NamedTuple):
 
 
 class Twins:
-    def __init__(self, codec: str, *, deblock: bool) -> None:
+    def __init__(self, codec: str, detail: Detail) -> None:
         self._codec = codec
-        self._viewer = Decoder(codec, conceal=True, deblock=deblock)
-        self._marker = Decoder(codec, conceal=False, deblock=deblock)
+        self._viewer = Decoder(codec, detail, conceal=True)
+        self._marker = Decoder(codec, detail, conceal=False)
         self._wanted: dict[int, int] = {}
         """How many frames had been sent when each awaited one was."""
         self._seen: dict[int, av.VideoFrame] = {}

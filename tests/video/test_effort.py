@@ -2,6 +2,7 @@
 
 import pytest
 
+from probe.settings import Effort
 from probe.video import examiner, track
 from probe.video.decoder import Decoder
 from tests.video.material import ENCODINGS, FRAMES, intact, run, scores, with_burst
@@ -38,6 +39,15 @@ def test_a_clean_stream_costs_one_audit_and_nothing_else(name, decodes):
 def test_the_estimate_decodes_nothing(decodes):
     assert scores(with_burst(intact(), 21), decode="never").damaged_frames
     assert not decodes
+
+
+def test_reduced_effort_estimates_the_frames_that_nothing_refers_to(decodes):
+    spoilt = with_burst(intact(), 21)
+    full = scores(spoilt, audit_interval_s=0)
+    full_decodes = len(decodes)
+    reduced = scores(spoilt, audit_interval_s=0, effort=Effort.REDUCED)
+    assert len(decodes) - full_decodes < 0.7 * full_decodes
+    assert (reduced.method, reduced.mos) == ("estimated", pytest.approx(full.mos, abs=0.3))
 
 
 def test_decoding_ends_with_the_damage(decodes):
