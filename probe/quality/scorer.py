@@ -14,8 +14,8 @@ from probe.video.coded import TICKS_PER_S
 from probe.video.decoded import DecodedPicture, FrameMaps, plane_array
 from probe.video.examiner import Verdict
 
-TYPICAL_GRADIENT = 0.07
-"""Stands in for eq. 8 in an estimate: about its mean on broadcast pictures."""
+TYPICAL_GRADIENT = 0.03
+"""Stands in for eq. 8 in an estimate: it was 0.02 to 0.05 on three damaged captures."""
 TYPICAL_VISIBILITY = 0.6
 """The usual ratio of `visible_share` to the estimated share."""
 _THUMBNAIL_WIDTH = 480
