@@ -54,7 +54,8 @@ class Monitor:
     def saliency(self) -> str:
         return self._scorer.saliency.name
 
-    def set_effort(self, effort: Effort) -> None:
+    def set_effort(self, effort: Effort, affordable: Callable[[], bool]) -> None:
+        self._policy.affordable = affordable
         reduced = "on-loss" if self._mode == "always" else self._mode
         self._policy.mode = (self._mode, reduced, "never")[effort]
         self._policy.references_only = effort is Effort.REDUCED

@@ -27,11 +27,17 @@ _Key = tuple[int | None, int | None]
 class Pipeline:
     """Results do not depend on how the bytes are chunked."""
 
-    def __init__(self, settings: Settings, on_frame: FrameListener | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        on_frame: FrameListener | None = None,
+        affordable: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """While `affordable` says no, damage is estimated and not decoded."""
         if settings.decode not in DECODE_MODES:
             modes = ", ".join(DECODE_MODES)
             raise UsageError(f"unknown decode mode '{settings.decode}'; use one of {modes}")
-        self._settings, self._on_frame = settings, on_frame
+        self._settings, self._on_frame, self._affordable = settings, on_frame, affordable
         self._new_pool = partial(Pool, load_table(settings.mos_table), settings.pooling)
         self._new_pool()
         Scorer(settings, None)  # a wrong name fails here, not at the first picture
@@ -80,7 +86,7 @@ class Pipeline:
     def set_effort(self, effort: Effort) -> None:
         self._effort = effort
         for _, monitor in self._services.values():
-            monitor.set_effort(effort)
+            monitor.set_effort(effort, self._affordable)
 
     def wanted_pids(self) -> frozenset[int]:
         return self._demux.wanted_pids()
@@ -117,7 +123,7 @@ class Pipeline:
                 )
             elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
                 monitor.change_stream(service.codec)
-            monitor.set_effort(self._effort)
+            monitor.set_effort(self._effort, self._affordable)
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)
             self._services[key] = service, monitor

@@ -32,7 +32,9 @@ class Period:
 class Analysis:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._pipeline = Pipeline(settings)
+        self.affordable: Callable[[], bool] = lambda: True
+        """Whether the CPU budget has room for one more decode."""
+        self._pipeline = self._new_pipeline()
         self._effort = self._cheapest = Effort.FULL
         self._fed = False
         self._restarts = 0
@@ -86,6 +88,9 @@ class Analysis:
             self._renew()
             return None
 
+    def _new_pipeline(self) -> Pipeline:
+        return Pipeline(self._settings, affordable=lambda: self.affordable())
+
     def _renew(self) -> None:
-        self._pipeline = Pipeline(self._settings)
+        self._pipeline = self._new_pipeline()
         self._pipeline.set_effort(self._effort)

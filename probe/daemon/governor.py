@@ -6,6 +6,7 @@ from collections import deque
 from probe.settings import Effort
 
 WINDOW_S = 10.0
+_ROOM = 0.8
 # FULL and REDUCED are left when the spent share of the allowance, or the backlog, reaches these.
 _SPENT_LIMITS = (0.55, 0.85)
 _BACKLOG_LIMITS_S = (2.0, 4.0)
@@ -60,6 +61,10 @@ class Governor:
         elif self._rung and calm and held_s >= self._hold_s:
             self._rung, self._changed_s, self._last_step_was_up = self._rung - 1, now_s, True
         return Effort(self._rung)
+
+    def has_room(self, cpu_s: float) -> bool:
+        """Within a batch, whose cost cannot be known beforehand. The rest is for the estimate."""
+        return cpu_s - self._samples[0][1] < _ROOM * self._allowance_s
 
     def _spent(self, now_s: float, cpu_s: float) -> float:
         """The share of the allowance that is gone if the next batch costs what the last did."""

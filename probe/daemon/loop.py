@@ -49,6 +49,7 @@ class Loop:
         self._start_s = clock.monotonic()
         self._report_due_s = self._start_s + config.interval
         self._governor = Governor(config.cpu_budget, self._start_s, clock.cpu())
+        analysis.affordable = lambda: self._governor.has_room(clock.cpu())
         self._silence = Silence(config.signal_timeout_s, self._start_s)
         self._backlog_s = 0.0
         self._has_reported = False

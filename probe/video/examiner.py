@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -41,6 +41,8 @@ class Policy:
     """The caller looks at undamaged pictures too."""
     references_only: bool = False
     """Damage to other frames is estimated."""
+    affordable: Callable[[], bool] = field(default=lambda: True)
+    """Asked before each decode, as one frame can call for a whole GOP."""
     until_audit_s: float = 0.0
     vigilant_s: float = 0.0
 
@@ -111,6 +113,7 @@ class Examiner(Generic[Measurement]):
         if self._audit and (
             case.exposure.losses
             or policy.mode == "never"
+            or not policy.affordable()
             or (frame.header.recovery is not None and frame is not self._first)
             or self._audit.frames >= MAX_AUDIT_FRAMES
         ):
@@ -242,14 +245,13 @@ class Examiner(Generic[Measurement]):
         self, lane: Lane, gop: list[_Case[Measurement]], latest: _Case[Measurement]
     ) -> None:
         """With no `gop`, only a lane that is running can go on, and only while it is needed."""
-        if gop or lane.running:
-            lane.catch_up(gop or [latest])
+        if (gop or lane.running) and lane.catch_up(gop or [latest], self._policy.affordable):
             if not gop and not lane.awaited:
                 lane.stop()
-        else:
-            lane.awaited.clear()
-            del self._awaited[latest.serial]
-            latest.awaited, latest.estimated = False, True
+            return
+        while lane.awaited:
+            case = self._awaited.pop(lane.awaited.pop())
+            case.awaited, case.estimated = False, True
 
     def _record(self, finding: Finding) -> None:
         serial, picture, depth = finding

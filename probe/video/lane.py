@@ -38,11 +38,15 @@ class Lane:
         self.awaited.add(item.serial)
         self.needed_at = item.frame.time
 
-    def catch_up(self, gop: Sequence[Numbered]) -> None:
+    def catch_up(self, gop: Sequence[Numbered], affordable: Callable[[], bool]) -> bool:
         """Decode to the end of `gop`, passing over what nothing awaited depends on.
 
-        Unless the lane is running, `gop` begins with an entry point.
+        Unless the lane is running, `gop` begins with an entry point. If it cannot afford to get
+        there, it stops and returns False, and `awaited` keeps what it did not reach.
         """
+        if not affordable():
+            self.stop()
+            return False
         decoded_to = self._decoded_to
         self._twins = twins = self._twins or Twins(self._syntax.codec, self._detail)
         if decoded_to is None:
@@ -56,7 +60,11 @@ class Lane:
                 self._hand_on(twins.decode(item.frame, item.serial, wanted=wanted))
             else:
                 twins.skip(item.frame)
-        self._decoded_to = gop[-1].serial
+            self._decoded_to = item.serial
+            if item is not gop[-1] and not affordable():
+                self.stop()
+                return False
+        return True
 
     def stop(self) -> None:
         """Report on every awaited frame. The lane starts again at an entry point."""

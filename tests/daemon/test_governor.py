@@ -42,6 +42,12 @@ def test_without_a_budget_only_a_backlog_steps_down():
     assert efforts == [0, 1, 2, 2, 1, 0]
 
 
+def test_a_batch_runs_out_of_room_before_the_budget_is_spent():
+    governor = Governor(0.1, 0, 5)
+    assert (governor.has_room(5.5), governor.has_room(5.9)) == (True, False)
+    assert Governor(None, 0, 5).has_room(1e9)
+
+
 def test_batches_are_small_only_while_the_analysis_is_busy():
     governor, sizes = Governor(None, 0, 0), []
     for now_s, cpu_s in enumerate([0, 0.01, 0.02, 0.5, 0.51, 0.52, 0.53]):

@@ -2,7 +2,8 @@
 
 import pytest
 
-from probe.settings import Effort
+from probe.pipeline import Pipeline
+from probe.settings import Effort, Settings
 from probe.video import examiner, track
 from probe.video.decoder import Decoder
 from tests.video.material import ENCODINGS, FRAMES, intact, run, scores, with_burst
@@ -48,6 +49,20 @@ def test_reduced_effort_estimates_the_frames_that_nothing_refers_to(decodes):
     reduced = scores(spoilt, audit_interval_s=0, effort=Effort.REDUCED)
     assert len(decodes) - full_decodes < 0.7 * full_decodes
     assert (reduced.method, reduced.mos) == ("estimated", pytest.approx(full.mos, abs=0.3))
+
+
+@pytest.mark.parametrize("allowance", [0, 3, 12])
+def test_decoding_stops_in_mid_gop_when_it_is_no_longer_affordable(decodes, allowance):
+    spoilt = with_burst(intact(), 33)
+    pipeline = Pipeline(
+        Settings(faces=False, audit_interval_s=0), None, lambda: len(decodes) < allowance
+    )
+    pipeline.feed(spoilt)
+    pipeline.finish()
+    result = pipeline.take_summary().services[0].scores
+    assert allowance <= len(decodes) <= allowance + 1
+    assert (result.frames, result.method) == (FRAMES, "estimated")
+    assert result.mos == pytest.approx(scores(spoilt).mos, abs=0.4)
 
 
 def test_decoding_ends_with_the_damage(decodes):
