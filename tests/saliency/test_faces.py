@@ -10,6 +10,7 @@ from probe.saliency import faces
 from probe.saliency.faces import anchors, open_detector, suppress_overlaps
 from probe.saliency.thumbnail import Window
 from probe.saliency.tracker import SaliencyTracker
+from tests.conftest import ROOT
 from tests.saliency.scenes import frame_of, peak, picture_of, texture
 
 
@@ -57,6 +58,25 @@ def test_a_face_draws_weight_from_the_first_picture(face_model, portrait, name):
     assert tracker.name == f"{name}+faces"
     assert peak(with_faces) == pytest.approx((7, 44), abs=3)
     assert with_faces[7, 44] / with_faces.mean() > 1.5 * without[7, 44] / without.mean()
+
+
+@pytest.mark.skipif(faces.installed_runtime() != "tflite_runtime", reason="the successor is in use")
+def test_the_successor_runtime_finds_the_same_face(face_model, portrait, tmp_path):
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--target", tmp_path]
+    subprocess.run([*pip, "--no-deps", "ai-edge-litert>=2,<3", "backports.strenum"], check=True)
+    np.save(tmp_path / "portrait.npy", portrait)
+    script = (
+        "import pathlib, sys, numpy; sys.path.append(sys.argv[2]);"
+        "from probe.saliency.faces import *; from tests.saliency.scenes import frame_of;"
+        "frame = frame_of(numpy.load(sys.argv[2] + '/portrait.npy'));"
+        "face = open_detector(pathlib.Path(sys.argv[1])).detect(frame)[0];"
+        "print(installed_runtime(), face.x, face.y, face.width)"
+    )
+    command = [sys.executable, "-c", script, face_model, tmp_path]
+    runtime, *box = subprocess.check_output(command, cwd=ROOT, text=True).split()
+    face = open_detector(face_model).detect(frame_of(portrait))[0]
+    assert runtime == "ai_edge_litert"
+    assert list(map(float, box)) == pytest.approx([face.x, face.y, face.width], abs=1e-3)
 
 
 def test_the_runtime_is_not_imported_before_a_detection(face_model):
