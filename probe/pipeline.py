@@ -1,8 +1,8 @@
-"""Bytes in, scores out. After construction there is no I/O and no clock."""
+"""Bytes in, scores out. It reads its table and face model, and has no other I/O and no clock."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from probe.errors import UsageError
 from probe.monitor import Monitor
@@ -10,7 +10,7 @@ from probe.quality.mos_table import load_table
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer
-from probe.saliency.faces import open_detector
+from probe.saliency.faces import FaceDetector, open_detector
 from probe.settings import DECODE_MODES, Effort, Settings
 from probe.summary import ServiceSummary, Summary
 from probe.transport.demux import Demux
@@ -41,15 +41,24 @@ class Pipeline:
         self._new_pool = partial(Pool, load_table(settings.mos_table), settings.pooling)
         self._new_pool()
         Scorer(settings, None)  # a wrong name fails here, not at the first picture
-        wants_faces = settings.faces and settings.decode != "never"
-        self._detector = open_detector(settings.face_model) if wants_faces else None
-        self._demux = Demux(settings.service_id, filtered=settings.filtered)
         self._effort = Effort.FULL
+        self._frame_rate: float | None = None
+        self.restart(settings.service_id)
+
+    @cached_property
+    def _detector(self) -> FaceDetector | None:
+        """Looked for at the first service, so that unusable input gets its error line alone."""
+        settings = self._settings
+        wanted = settings.faces and settings.decode != "never"
+        return open_detector(settings.face_model) if wanted else None
+
+    def restart(self, service_id: int | None) -> None:
+        """Forget the stream and the period so far, and follow this service, or all."""
+        self._demux = Demux(service_id, filtered=self._settings.filtered)
         self._services: dict[_Key, tuple[Service, Monitor]] = {}
         self._departed: dict[_Key, tuple[Service, Monitor]] = {}
         """Services that left during this period. Those that had frames are still reported."""
         self._by_pid: dict[int | None, list[Monitor]] = {}
-        self._frame_rate: float | None = None
 
     def feed(self, data: bytes | bytearray | memoryview, now_s: float | None = None) -> None:
         """Take transport stream bytes. `now_s` is monotonic, and only serves to notice a stall."""

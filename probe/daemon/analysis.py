@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 from probe.complaint import Complaint
@@ -31,10 +31,10 @@ class Period:
 
 class Analysis:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._service_id = settings.service_id
         self.affordable: Callable[[], bool] = lambda: True
         """Whether the CPU budget has room for one more decode."""
-        self._pipeline = self._new_pipeline()
+        self._pipeline = Pipeline(settings, affordable=lambda: self.affordable())
         self._effort = self._cheapest = Effort.FULL
         self._fed = False
         self._restarts = 0
@@ -59,8 +59,8 @@ class Analysis:
 
     def select(self, service_id: int | None) -> None:
         """Start afresh. Take the period first."""
-        self._settings = replace(self._settings, service_id=service_id)
-        self._renew()
+        self._service_id = service_id
+        self._pipeline.restart(service_id)
 
     def wanted_pids(self) -> frozenset[int]:
         return self._pipeline.wanted_pids()
@@ -85,12 +85,5 @@ class Analysis:
         except Exception as error:
             self._complaint.make(f"the analysis restarts after {error!r}; please report this")
             self._restarts += 1
-            self._renew()
+            self._pipeline.restart(self._service_id)
             return None
-
-    def _new_pipeline(self) -> Pipeline:
-        return Pipeline(self._settings, affordable=lambda: self.affordable())
-
-    def _renew(self) -> None:
-        self._pipeline = self._new_pipeline()
-        self._pipeline.set_effort(self._effort)

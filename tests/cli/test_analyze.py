@@ -57,6 +57,6 @@ def test_the_table_shows_the_score(damaged, capsys):
 def test_a_mistake_gets_one_line_and_its_status(cli, tmp_path, content, options, status, cause):
     if content is not None:
         (tmp_path / "input.ts").write_bytes(content)
-    result = cli("analyze", "input.ts", *options, cwd=tmp_path)
-    (line,) = [line for line in result.stderr.splitlines() if not line.startswith(("INFO", "WARN"))]
+    result = cli("analyze", "input.ts", "--face-model", "absent", *options, cwd=tmp_path)
+    (line,) = result.stderr.splitlines()
     assert (result.returncode, result.stdout, cause in line) == (status, "", True)
