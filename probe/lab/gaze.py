@@ -7,7 +7,7 @@ import numpy as np
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
-from probe.lab.sheet import read_sheet
+from probe.lab.sheet import label, read_sheet
 from probe.saliency.geometry import FOVEA_DEG, HEIGHT_DEG, peak_normalised
 from probe.video.decoded import MACROBLOCK, grid_shape
 
@@ -39,7 +39,7 @@ def read_fixations(path: Path) -> dict[str, Fixations]:
     if np.abs(points).max() <= 1:
         raise ProbeError(f"{path}: no 'x' or 'y' is above 1; give them in pixels")
     named = sheet.texts("video") if "video" in sheet.columns else [""] * len(points)
-    videos = np.array([name.casefold() for name in named])
+    videos = np.array([label(name) for name in named])
     return {
         str(name): Fixations(start_s[videos == name], end_s[videos == name], points[videos == name])
         for name in np.unique(videos)
@@ -48,7 +48,7 @@ def read_fixations(path: Path) -> dict[str, Fixations]:
 
 def fixations_of(fixations: dict[str, Fixations], video: Path) -> Fixations:
     """The entry for a video file, which may be named with or without its extension."""
-    for name in (video.name.casefold(), video.stem.casefold(), ""):
+    for name in (label(video.name), label(video.stem), ""):
         if name in fixations:
             return fixations[name]
     raise ProbeError(

@@ -15,7 +15,7 @@ from probe.lab.clip_scores import ClipScores, pooled, reweighed, score_clip
 from probe.lab.evaluation import Metric
 from probe.lab.gaze import Fixations, fixations_of, gaze_weights, read_fixations
 from probe.lab.ratings import Ratings
-from probe.lab.sheet import column_name
+from probe.lab.sheet import column_name, label
 from probe.quality.mos_table import MEASURES, MosInput
 from probe.quality.records import FrameScore
 from probe.settings import Settings
@@ -106,8 +106,7 @@ def _gaze_on(ratings: Ratings, path: Path) -> list[Fixations]:
     recorded, clips = read_fixations(path), ratings.files("clip")
     return [
         recorded[content]
-        if content in recorded
-        and not recorded.keys() & {clip.name.casefold(), clip.stem.casefold()}
+        if content in recorded and not recorded.keys() & {label(clip.name), label(clip.stem)}
         else fixations_of(recorded, clip)
         for clip, content in zip(clips, ratings.contents or [""] * len(clips), strict=True)
     ]

@@ -6,7 +6,7 @@ from pathlib import Path
 from probe.arrays import FloatArray
 from probe.errors import ProbeError, UsageError
 from probe.lab.curve import TOLERANCE, Scale
-from probe.lab.sheet import Sheet, column_name, read_sheet
+from probe.lab.sheet import Sheet, column_name, label, read_sheet
 from probe.quality.mos_table import BEST_MOS, WORST_MOS
 
 MOST_RATINGS = 3000
@@ -52,7 +52,5 @@ def read_ratings(path: Path, scale: Scale, score_column: str = "mos") -> Ratings
     if len(sheet.rows) > MOST_RATINGS:
         raise ProbeError(f"{path} has over {MOST_RATINGS} rows; give one mean score for each clip")
     scores = sheet.numbers(score_column, *sorted((scale.worst, scale.best)))
-    contents = (
-        [c.casefold() for c in sheet.texts("content")] if "content" in sheet.columns else None
-    )
+    contents = list(map(label, sheet.texts("content"))) if "content" in sheet.columns else None
     return Ratings(sheet, score_column, scale, scale.to_mos(scores), contents)

@@ -84,9 +84,14 @@ class Sheet:
         return set(".,") if len(marked) < len(cells) else set()
 
 
+def label(text: str) -> str:
+    """One spelling for names that differ only in case or in how Unicode composes them."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 def column_name(heading: str) -> str:
     """A heading in lower case, with underscores between its words."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", heading).strip().casefold())
+    return re.sub(r"[\s_-]+", "_", label(heading))
 
 
 def read_sheet(path: Path, required: Sequence[str]) -> Sheet:

@@ -1,5 +1,8 @@
+import io
 import json
+import os
 
+import av
 import numpy as np
 import pytest
 
@@ -38,6 +41,18 @@ def test_the_table_shows_the_score(damaged, capsys):
     mos = json.loads(capsys.readouterr().out)["services"][0]["mos"]
     assert main(["analyze", str(damaged)]) == 0
     assert f"{mos:.2f}" in capsys.readouterr().out
+
+
+def test_a_name_that_the_terminal_cannot_show_does_not_stop_the_table(cli, tmp_path):
+    named = tmp_path / "named.ts"
+    with av.open(io.BytesIO(intact())) as source, av.open(str(named), "w") as target:
+        target.metadata["service_name"] = "Télé"
+        stream = target.add_stream_from_template(source.streams.video[0])
+        for packet in filter(lambda each: each.size, source.demux()):
+            packet.stream = stream
+            target.mux(packet)
+    result = cli("analyze", named, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (result.returncode, "T?l?" in result.stdout) == (0, True)
 
 
 @pytest.mark.parametrize(

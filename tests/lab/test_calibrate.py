@@ -70,8 +70,16 @@ def test_scores_can_be_added_later(calibrate, tmp_path):
         lambda text: text.replace(",", ";").replace(".", ","),
         lambda text: "Panel of March,,\n,,\n" + text.replace("\nfilm", "\n\n,,\nfilm"),
         lambda text: text.upper().replace("DAMAGED_SHARE", "Damaged share"),
+        lambda text: text.replace("film", "\N{FULLWIDTH LATIN SMALL LETTER F}ilm", 1),
     ],
-    ids=["byte-order mark", "UTF-16", "decimal commas", "title and empty rows", "capitals"],
+    ids=[
+        "byte-order mark",
+        "UTF-16",
+        "decimal commas",
+        "title and empty rows",
+        "capitals",
+        "wide letters",
+    ],
 )
 def test_a_spreadsheets_file_gives_the_same_table(calibrate, save):
     assert calibrate(save(sheet(panel()))) == calibrate(sheet(panel()))
