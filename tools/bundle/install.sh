@@ -20,7 +20,8 @@ sha256sum -c SHA256SUMS >/dev/null || fail "the bundle is damaged; copy it again
 # The release in use stays until the new one is complete and has started once.
 mkdir -p "$prefix/bin"
 rm -rf "$prefix/lib.new"
-"$python" -I wheels/pip-*.whl/pip --isolated --quiet --disable-pip-version-check install \
+set -- wheels/pip-*.whl
+"$python" -I "$1/pip" --isolated --quiet --disable-pip-version-check install \
     --no-index --no-cache-dir --find-links wheels --root-user-action ignore \
     --target "$prefix/lib.new" --requirement requirements.txt
 PYTHONPATH=$prefix/lib.new "$python" -P -s -c 'import probe.daemon.service, sqlite3, ssl' ||

@@ -14,7 +14,8 @@ from tools.bundle.build import ROOT, WORK
 from tools.bundle.sysroot import PYTHON, make_sysroot, pip_for_arm, require
 from tools.corpus import corpus_path
 
-_TOLERANCES = {"damaged_share": 0.002, "wmber": 0.002, "wmber_normalised": 0.005, "mos": 0.02}
+# FFmpeg decodes the remains of a cut slice a little differently on each architecture.
+_TOLERANCES = {"damaged_share": 0.005, "wmber": 0.002, "wmber_normalised": 0.005, "mos": 0.02}
 _EXACT = ("state", "frames", "damaged_frames", "lost_frames", "method", "saliency")
 
 
