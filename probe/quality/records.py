@@ -20,7 +20,7 @@ class FrameScore:
     salient_share: float = 0.0
     """The share of saliency that lies on damaged macroblocks, without the gradient."""
     losses: int = 0
-    """How many lost or broken pictures this frame can depend on, itself included."""
+    """How many gaps and lost pictures this frame can depend on, its own included."""
     estimated: bool = False
     visible_share: float = 0.0
     """`salient_share`, less where the damage is faint or texture masks it."""

@@ -14,7 +14,7 @@ _REFERENCES = 16
 
 class Exposure(NamedTuple):
     losses: int = 0
-    """Lost or broken pictures that the frame can depend on. With none, it is certainly intact."""
+    """Gaps and lost pictures that the frame can depend on. With none, it is certainly intact."""
     share: float = 0.0
     """The estimate of its damaged share."""
 
@@ -67,19 +67,19 @@ class Inheritance:
         inherited = self._losses
         if refresh and not refresh.references_to_go and frame.time >= refresh.entry.time:
             inherited -= refresh.losses_before
-        bands = _own_bands(frame) if frame.hit else 0
+        bands, own = (_own_bands(frame), _own_losses(frame)) if frame.hit else (0, 0)
         if header.orphaned:
             bands, inherited = _WHOLE, max(inherited, 1)
         elif inherited and header.type != "I":
             bands |= _WHOLE if unplaced else self._inherited_bands(frame.time)
         if header.reference:
             self._references.append((frame.time, bands))
-            self._losses += frame.hit
+            self._losses += own
             if refresh and frame.time < refresh.entry.time:
-                refresh.losses_before += frame.hit  # no picture after the entry refers to this one
+                refresh.losses_before += own  # no picture after the entry refers to this one
         elif frame.absent_share == 1:
             self._losses += 1  # a lone field can put a decoder out of step with the pairs after it
-        losses = inherited + frame.hit
+        losses = inherited + own
         return Exposure(losses, bands.bit_count() / _BANDS) if losses else _INTACT
 
     def reference_distances(self, time: int) -> tuple[int | None, int | None]:
@@ -101,6 +101,10 @@ class Inheritance:
     def _inherited_bands(self, time: int) -> int:
         past, future = self._neighbours(time)
         return (past[1] if past else 0) | (future[1] if future else 0)
+
+
+def _own_losses(frame: CodedFrame) -> int:
+    return max(sum(unit.gaps for units in frame.fields for unit in units), 1)
 
 
 def _own_bands(frame: CodedFrame) -> int:

@@ -21,6 +21,7 @@ class Unit:
     """The PES packet in which this is the first unit to start."""
     cut: int | None = None
     """Where the first gap is. What follows may belong to any later unit."""
+    gaps: int = 0
     lost_bytes: int = 0
 
 
@@ -102,6 +103,7 @@ class UnitSplitter:
     def _mark_gap(self, lost_bytes: int) -> None:
         if self._unit.cut is None:
             self._unit.cut = self._size
+        self._unit.gaps += 1
         self._unit.lost_bytes += lost_bytes
 
     def _close(self, done: list[Unit]) -> None:
