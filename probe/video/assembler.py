@@ -4,7 +4,7 @@ PES boundaries are not trusted: after a gap, one PES packet can hold parts of se
 """
 
 from probe.transport.records import Pes
-from probe.video.bits import HeaderError
+from probe.video.bits import START_CODE, HeaderError
 from probe.video.coded import CodedFrame
 from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
 from probe.video.syntax import FRAME, Header, Role, Syntax
@@ -68,6 +68,9 @@ class Assembler:
                 self._note_gap()
             if unit.cut is not None:
                 self._note_gap()
+                # The gap's two edges can spell a start code, at which a decoder ends the picture.
+                spelt = START_CODE in unit.data[max(unit.cut - 3, 1) : unit.cut + 2]
+                self._astray |= spelt and not self._syntax.slices_name_picture
 
     def _note_gap(self) -> None:
         self._gap_in_frame = self._gap_since_slice = True
