@@ -6,6 +6,7 @@ python -m tools.damage_accuracy [--seed N] [--only TEXT ...] [--cases]
 import argparse
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from random import Random
 from statistics import fmean
@@ -141,6 +142,10 @@ def run_cases(seed: int, only: Sequence[str]) -> Iterator[Case]:
             yield Case(codec, name, kind, agreement, abs(lazy - full) / (full or 1))
 
 
+def _cases_of(seed: int, only: Sequence[str]) -> list[Case]:
+    return list(run_cases(seed, only))
+
+
 def _figures(cases: Sequence[Case]) -> str:
     recalls = [c.agreement.recall for c in cases if c.agreement.recall is not None]
     precisions = [c.agreement.precision for c in cases if c.agreement.precision is not None]
@@ -152,15 +157,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, nargs="+", default=[1])
     parser.add_argument("--only", nargs="+", default=[], help="cases whose name has all of these")
-    parser.add_argument("--cases", action="store_true", help="print each case as it is done")
+    parser.add_argument("--cases", action="store_true", help="print each case too")
     arguments = parser.parse_args()
     table: dict[tuple[str, str], list[Case]] = defaultdict(list)
-    for seed in arguments.seed:
-        for case in run_cases(seed, arguments.only):
-            table[case.kind, case.codec].append(case)
-            if arguments.cases:
-                line = f"{case.stream[:24]:24} {case.kind:27} {_figures([case]):20}"
-                print(f"{seed} {line} {case.agreement.visible:7} {case.mode_gap:6.1%}", flush=True)
+    sum(1 for _ in intact_streams())  # encode before the workers would all do so
+    with ProcessPoolExecutor() as pool:
+        runs = [pool.submit(_cases_of, seed, arguments.only) for seed in arguments.seed]
+        for seed, run in zip(arguments.seed, runs, strict=True):
+            for case in run.result():
+                table[case.kind, case.codec].append(case)
+                if arguments.cases:
+                    line = f"{case.stream[:24]:24} {case.kind:27} {_figures([case]):20}"
+                    print(f"{seed} {line} {case.agreement.visible:7} {case.mode_gap:6.1%}")
     codecs = list(dict.fromkeys(_CAPTURES.values()))
     print("Mean recall (lowest) / mean precision\n")
     print(f"| Loss | {' | '.join(codecs)} |\n|{' --- |' * (len(codecs) + 1)}")
@@ -169,6 +177,8 @@ def main() -> None:
     shown = [case for cases in table.values() for case in cases if case.kind != UNFLAGGED]
     if shown:
         print(f"\nAll {len(shown)} cases but unflagged bit errors: {_figures(shown)}")
+        recalls = [c.agreement.recall for c in shown if c.agreement.recall is not None]
+        print(f"Mean recall {fmean(recalls):.3f}; under 0.90: {sum(r < 0.9 for r in recalls)}")
         print(f"Largest gap between on-loss and always: {max(c.mode_gap for c in shown):.1%}")
 
 

@@ -25,6 +25,7 @@ Measure = Callable[[DecodedPicture, FloatArray], Measurement | None]
 _VIGILANCE_S = 60
 """How long every frame is decoded after the last damage that the transport layer did not show."""
 _KEEP_DECODERS_S = 5
+_NEARLY_ALL, _FAINT = 0.9, np.float32(1e-4)
 _MOST_DEBLOCKED_PIXELS = 1280 * 720
 """The loop filter is a quarter of the decoding, and moves a larger picture's 1 - WMBER by 1 %."""
 
@@ -272,6 +273,9 @@ class Examiner(Generic[Measurement]):
         wholly = frame.absent_share == 1 or frame.header.orphaned
         if depth is None or wholly or (frame.unfinished and not exposed):
             depth = np.full(decoded.grid, exposed, np.float32)
+        elif self._gop_lost_references and np.count_nonzero(depth) > _NEARLY_ALL * depth.size:
+            # Decoders differ in what they put in a lost reference's place, so trust no island.
+            depth = np.maximum(depth, _FAINT)
         if not exposed and depth.any():
             self._policy.vigilant_s = _VIGILANCE_S
         case.measurement = self._measure(decoded, depth)

@@ -29,7 +29,7 @@ _PACKET_BYTES = 188
 _SIZES = ((320, 176), (352, 288), (256, 144))
 _ZAP_S = 300
 _LOSSES_PER_TICK = 0.6
-_ALLOWED_GROWTH_BYTES = 5e6
+_ALLOWED_GROWTH_BYTES = 3e6
 _TIMEOUT_S = 60
 
 
@@ -125,9 +125,9 @@ def soak(hours: int, directory: Path, broker: Broker) -> bool:
     outlet.close()
     missing = max(operator.numbers) + 1 - len(operator.numbers)
     print(f"missing reports: {missing}; analysis restarts: {operator.restarts}")
-    flat = (
-        samples[-1][0] - samples[0][0] < _ALLOWED_GROWTH_BYTES and samples[-1][1] <= samples[0][1]
-    )
+    # The heap settles over the first hours, so only the second half counts.
+    (memory, files), (last_memory, last_files) = samples[(hours - 1) // 2], samples[-1]
+    flat = last_memory - memory < _ALLOWED_GROWTH_BYTES and last_files <= files
     return flat and delivered and not missing and not operator.restarts
 
 
