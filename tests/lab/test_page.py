@@ -11,6 +11,7 @@ from probe.lab.page.plot import clock_text
 from probe.quality.mos_table import load_table
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore, Scores
+from probe.quality.scorer import unseen_frame
 from probe.summary import ServiceSummary, Summary
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
@@ -20,11 +21,11 @@ GREY = np.full((64, 96, 3), 128, np.uint8)
 CORNER = np.arange(24).reshape(4, 6) == 0
 MAPS = FrameMaps(CORNER, CORNER * 1.0, CORNER * 1.0, GREY)
 CLEAN = FrameScore(0, 0.04, "P")
-LOST = FrameScore(0, 0.04, None, True, 1, 0, 0, 1, 1)
+LOST = unseen_frame(0, 0.04, None, 1)
 
 
 def damaged(wmber):
-    return FrameScore(0, 0.04, "P", False, 0.5, wmber, 0.5, 0.5, 1)
+    return FrameScore(0, 0.04, "P", False, 0.5, wmber, 0.5, 0.5, 1, visible_share=0.5)
 
 
 class Page(HTMLParser):
