@@ -28,6 +28,7 @@ class Monitor:
         settings: Settings,
         scorer: Scorer,
         new_pool: Callable[[], Pool],
+        affordable: Callable[[], bool],
         frame_rate: float | None = None,
     ) -> None:
         self.codec = codec
@@ -40,6 +41,7 @@ class Monitor:
             settings.audit_interval_s,
             vectors=scorer.saliency.reads_vectors,
             clean_pictures=settings.keep_maps,
+            affordable=affordable,
         )
         self._scorer, self._new_pool, self._frame_rate = scorer, new_pool, frame_rate
         self._pool = new_pool()
@@ -54,8 +56,7 @@ class Monitor:
     def saliency(self) -> str:
         return self._scorer.saliency.name
 
-    def set_effort(self, effort: Effort, affordable: Callable[[], bool]) -> None:
-        self._policy.affordable = affordable
+    def set_effort(self, effort: Effort) -> None:
         reduced = "on-loss" if self._mode == "always" else self._mode
         self._policy.mode = (self._mode, reduced, "never")[effort]
         self._policy.references_only = effort is Effort.REDUCED

@@ -95,7 +95,7 @@ class Pipeline:
     def set_effort(self, effort: Effort) -> None:
         self._effort = effort
         for _, monitor in self._services.values():
-            monitor.set_effort(effort, self._affordable)
+            monitor.set_effort(effort)
 
     def wanted_pids(self) -> frozenset[int]:
         return self._demux.wanted_pids()
@@ -128,11 +128,16 @@ class Pipeline:
             if monitor is None:
                 scorer = Scorer(self._settings, self._detector)
                 monitor = Monitor(
-                    service.codec, self._settings, scorer, self._new_pool, self._frame_rate
+                    service.codec,
+                    self._settings,
+                    scorer,
+                    self._new_pool,
+                    self._affordable,
+                    self._frame_rate,
                 )
             elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
                 monitor.change_stream(service.codec)
-            monitor.set_effort(self._effort, self._affordable)
+            monitor.set_effort(self._effort)
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)
             self._services[key] = service, monitor

@@ -12,7 +12,7 @@ from random import Random
 from statistics import fmean
 
 from probe.arrays import ByteArray
-from tools import streams
+from tools import markdown, streams
 from tools.corpus import corpus_path, work_directory
 from tools.damage_truth import Agreement, analyse, judge, plain_decode
 from tools.streams import Picture, mpeg2, x264, x265
@@ -171,9 +171,8 @@ def main() -> None:
                     print(f"{seed} {line} {case.agreement.visible:7} {case.mode_gap:6.1%}")
     codecs = list(dict.fromkeys(_CAPTURES.values()))
     print("Mean recall (lowest) / mean precision\n")
-    print(f"| Loss | {' | '.join(codecs)} |\n|{' --- |' * (len(codecs) + 1)}")
-    for kind in KINDS:
-        print(f"| {kind} | {' | '.join(_figures(table[kind, codec]) for codec in codecs)} |")
+    rows = ([kind, *(_figures(table[kind, codec]) for codec in codecs)] for kind in KINDS)
+    print(*markdown.table(["Loss", *codecs], rows), sep="\n")
     shown = [case for cases in table.values() for case in cases if case.kind != UNFLAGGED]
     if shown:
         print(f"\nAll {len(shown)} cases but unflagged bit errors: {_figures(shown)}")

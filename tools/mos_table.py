@@ -14,16 +14,13 @@ from statistics import fmean
 import numpy as np
 
 from probe.arrays import FloatArray
-from probe.lab.agreement import DEFAULT_TOLERANCE
 from probe.lab.calibration import Sample, calibrate
 from probe.lab.clip_scores import pooled
-from probe.lab.curve import Scale
+from probe.lab.curve import TOLERANCE, Scale
 from probe.lab.evaluation import BY_CONTENT, TEN_FOLDS, Metric, Panel
 from probe.quality.mos_table import (
-    BEST_MOS,
     DEFAULT_TABLE,
     POOLING_NAMES,
-    WORST_MOS,
     MosInput,
     MosTable,
     table_text,
@@ -108,7 +105,7 @@ def main() -> None:
         keep_scores=False,
     )
     DEFAULT_TABLE.write_text(table_text(fitted), encoding="utf-8")
-    panel = Panel(mos, contents, DEFAULT_TOLERANCE * (BEST_MOS - WORST_MOS), scale)
+    panel = Panel(mos, contents, TOLERANCE, scale)
     header = ("Input", "Pearson", "Spearman", "RMSE", "Outliers", "Cubic", "Ten folds")
     print(*table(header, (_row(panel, *metric) for metric in _metrics(clips, scores))), sep="\n")
     rises = ", ".join(_rises(clips, impairments, fitted)) or "none"

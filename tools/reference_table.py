@@ -26,6 +26,7 @@ from probe.settings import Settings
 from tools import epfl_scores
 from tools.epfl import SCALE, RatedClip, recreate
 from tools.face_model import face_model
+from tools.markdown import table
 from tools.reference_values import PASSES, VALUES, Values, cost_ms, measure_pass
 
 _TIMED_FRAMES = 90
@@ -93,15 +94,18 @@ def main() -> None:
     sample = next(clip for clip in clips if (clip.content, clip.loss_percent) == ("foreman", 5))
     timed = _opening(sample.reference), _opening(sample.path)
 
-    print("| Metric | Every | Pearson | Spearman | RMSE | ms per frame |")
-    print("| --- | --: | --: | --: | --: | --: |")
-    for row in (*_probe_rows(bench, clips, timed[1]), *_metric_rows(bench, passes, ewpsnr, timed)):
-        found, cost = row.judgement.agreement, f"{row.cost_ms:.1f}" if row.cost_ms else ""
-        figures = f"{found.pearson:.3f} | {found.spearman:.3f} | {found.rmse:.2f}"
-        print(f"| {row.label} | {row.every or ''} | {figures} | {cost} |")
+    rows = (*_probe_rows(bench, clips, timed[1]), *_metric_rows(bench, passes, ewpsnr, timed))
+    header = ("Metric", "Every", "Pearson", "Spearman", "RMSE", "ms per frame")
+    print(*table(header, map(_cells, rows)), sep="\n")
     classes = {c.content: v.motion_class for c, v in zip(clips, passes["staq"], strict=True)}
     print(f"\nSTAQ's motion classes: {classes}")
     print(f"Fitted pooling weight on the second half: {bench.late_share(ewpsnr):.0%}")
+
+
+def _cells(row: Row) -> list[str]:
+    found, cost = row.judgement.agreement, f"{row.cost_ms:.1f}" if row.cost_ms else ""
+    figures = f"{found.pearson:.3f}", f"{found.spearman:.3f}", f"{found.rmse:.2f}"
+    return [row.label, str(row.every or ""), *figures, cost]
 
 
 def _probe_rows(bench: Bench, clips: Sequence[RatedClip], timed: Path) -> Iterator[Row]:

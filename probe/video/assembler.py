@@ -76,6 +76,10 @@ class Assembler:
         self._gap_in_frame = self._gap_since_slice = True
         self._stamp = None
 
+    def _near_gap(self, frame: CodedFrame) -> bool:
+        """Whether bytes were lost since the start of the frame before the open one."""
+        return frame.after_gap or self._gap_in_frame
+
     def _take(self, unit: Unit) -> None:
         role = self._syntax.role(unit.data)
         if role is Role.PADDING:
@@ -137,7 +141,7 @@ class Assembler:
         frame = self._frame
         if frame and _completes(frame, header, after_gap=self._gap_in_frame):
             self._end_field(frame)
-            if not (frame.after_gap or self._gap_in_frame):
+            if not self._near_gap(frame):
                 self._second_field = header.structure
             frame.fields.append(self._prefix)
         else:
@@ -155,7 +159,7 @@ class Assembler:
             frame.new_parameters += self._new_parameters
             self._new_parameters = b""
         frame.hit |= headless
-        frame.hidden_loss |= headless and not (frame.after_gap or self._gap_in_frame)
+        frame.hidden_loss |= headless and not self._near_gap(frame)
         self._prefix, self._stamp, self._last_slice = [], None, head
         self._astray = self._gap_since_slice = False
         self._bytes, self._slices = 0, 1
@@ -179,7 +183,7 @@ class Assembler:
         if self._slices < self._usual_slices and self._regularity >= _REGULAR:
             frame.hit = True
             frame.absent_share = 1 - self._slices / self._usual_slices
-            frame.hidden_loss = not (frame.after_gap or self._gap_in_frame)
+            frame.hidden_loss = not self._near_gap(frame)
         self._regularity -= 1
         if self._regularity <= 0 or self._slices > self._usual_slices:
             self._usual_slices, self._regularity = self._slices, 0
@@ -188,7 +192,7 @@ class Assembler:
         self._end_field(frame)
         # A field without its partner is legal, but in broadcast it only comes of loss.
         lone_field = frame.header.structure != FRAME and len(frame.fields) == 1
-        unexpected = frame.after_gap or self._gap_in_frame or frame.pts is not None
+        unexpected = self._near_gap(frame) or frame.pts is not None
         if lone_field and unexpected and not frame.unfinished:
             frame.hit, frame.absent_share = True, 1.0
         self._done.append(frame)

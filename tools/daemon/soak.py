@@ -20,12 +20,12 @@ from probe.sources.address import parse_address
 from probe.sources.records import Break, Selection
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.messages import Sender
+from probe.transport.packets import PACKET_BYTES
 from tools.daemon.channel import Channel
 from tools.daemon.simulation import Simulation
 from tools.fleet.servers import Broker, holds_within
 
 _HOUR_S = 3600
-_PACKET_BYTES = 188
 _SIZES = ((320, 176), (352, 288), (256, 144))
 _ZAP_S = 300
 _LOSSES_PER_TICK = 0.6
@@ -51,8 +51,8 @@ class Household:
         elif now_s % 700 < 0.5:
             daemon.inbox.mark(Break())
         elif 60 < now_s % _ZAP_S < 120 and self._random.random() < _LOSSES_PER_TICK:
-            at = self._random.randrange(len(data) // _PACKET_BYTES + 1) * _PACKET_BYTES
-            data = data[:at] + data[at + self._random.randint(1, 30) * _PACKET_BYTES :]
+            at = self._random.randrange(len(data) // PACKET_BYTES + 1) * PACKET_BYTES
+            data = data[:at] + data[at + self._random.randint(1, 30) * PACKET_BYTES :]
         daemon.inbox.put(data)
 
     def _zap(self, daemon: Simulation) -> None:
