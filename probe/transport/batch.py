@@ -19,6 +19,8 @@ class Loss:
     packets: int
     before_start: int | None = None
     """How many of them precede a flagged packet that began a PES, if one did."""
+    corrupt: bytes = b""
+    """The payloads of those that arrived with the error flag, up to one that began a PES."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,9 @@
 """Finds where packets were lost: ISO/IEC 13818-1, 2.4.3.3; TR 101 290, indicators 1.2, 1.4, 2.1.
 
-A damaged packet, one with the error flag or a bad sync byte, is dropped, and its loss shows in the
-counter of the next sound one. The PID that it claims serves only as a second witness, for what a
-counter of four bits cannot tell.
+A damaged packet, one with the error flag or a bad sync byte, counts as lost, and its loss shows in
+the counter of the next sound one. The PID that it claims serves only as a second witness, for what
+a counter of four bits cannot tell. A flagged payload goes along with the loss, because the Linux
+demultiplexer passes it to the viewer's decoder.
 """
 
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ from probe.transport.pes_header import starts_video
 
 _CYCLE = COUNTER + 1
 _UNSEEN = 0xFF
+_MOST_KEPT_PAYLOADS = 16
 _SOUND_MASK = 0xFF << 24 | ERROR_FLAG
 _SOUND = SYNC_BYTE << 24
 
@@ -43,6 +45,17 @@ class _Claim:
 
     packets: int = 0
     start_counter: int | None = None
+    corrupt: bytes = b""
+
+    def add(self, packet: memoryview) -> None:
+        self.packets += 1
+        if self.start_counter is not None:
+            return
+        payload = payload_of(packet)
+        if packet[1] << 16 & UNIT_START and starts_video(payload):
+            self.start_counter = packet[3] & COUNTER
+        elif packet[0] == SYNC_BYTE and self.packets <= _MOST_KEPT_PAYLOADS:
+            self.corrupt += payload
 
 
 class Continuity:
@@ -126,11 +139,7 @@ class Continuity:
             low, high = spans.get(pid, (0, 0))
             index = low + int(order[low:high].searchsorted(row))
             claims, key = (placed, index) if index < high else (waiting, pid)
-            claim = claims.setdefault(key, _Claim())
-            claim.packets += 1
-            starts_pes = packet[1] << 16 & UNIT_START and starts_video(payload_of(packet))
-            if starts_pes and claim.start_counter is None:
-                claim.start_counter = packet[3] & COUNTER
+            claims.setdefault(key, _Claim()).add(packet)
         return placed
 
 
@@ -164,9 +173,9 @@ def _loss(row: int, before: int, counter: int, claim: _Claim) -> Loss:
     # Whole turns of the counter, where most of a turn's packets claim this PID.
     missing += max((claim.packets - missing + _CYCLE // 2) // _CYCLE, 0) * _CYCLE
     if claim.start_counter is None:
-        return Loss(row, missing)
+        return Loss(row, missing, corrupt=claim.corrupt)
     before_start = (claim.start_counter - before - 1) & COUNTER
-    return Loss(row, missing, before_start if before_start < missing else None)
+    return Loss(row, missing, before_start if before_start < missing else None, claim.corrupt)
 
 
 def _is_copy(packet: memoryview, original: memoryview) -> bool:

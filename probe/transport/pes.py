@@ -32,18 +32,22 @@ _log = logging.getLogger(__name__)
 class _OpenPes:
     """A PES packet in the making, header included."""
 
-    __slots__ = ("data", "discontinuity", "gaps", "packets", "scrambled_packets")
+    __slots__ = ("corrupt", "data", "discontinuity", "gaps", "packets", "scrambled_packets")
 
     def __init__(self, discontinuity: bool) -> None:
         self.data = bytearray()
         self.gaps: dict[int, int] = {}
+        self.corrupt: dict[int, bytes] = {}
         self.discontinuity = discontinuity
         self.packets = 0
         self.scrambled_packets = 0
 
-    def lose(self, lost_bytes: int) -> None:
+    def lose(self, lost_bytes: int, corrupt: bytes = b"") -> None:
         offset = len(self.data)
         self.gaps[offset] = self.gaps.get(offset, 0) + lost_bytes
+        if corrupt:
+            self.corrupt[offset] = corrupt
+            self.packets += -(-len(corrupt) // PAYLOAD_BYTES)
 
     @property
     def complete(self) -> bool:
@@ -156,10 +160,10 @@ class PesAssembler:
             return None
         before_start = 0 if self._open.complete else loss.before_start
         if before_start is None:
-            self._open.lose(loss.packets * PAYLOAD_BYTES)
+            self._open.lose(loss.packets * PAYLOAD_BYTES, loss.corrupt)
             return None
         if before_start:
-            self._open.lose(before_start * PAYLOAD_BYTES)
+            self._open.lose(before_start * PAYLOAD_BYTES, loss.corrupt)
         ended = self._close(unfinished=False)
         self._open = _OpenPes(discontinuity=False)
         self._open.lose((loss.packets - before_start) * PAYLOAD_BYTES)
@@ -190,7 +194,7 @@ class PesAssembler:
             short = (declared_size(data) or 0) - len(data)
             if short >= _UNSEEN_LOSS_BYTES and not gaps and not unfinished:
                 gaps = {len(data): short}
-        marks = tuple(Gap(at - begin, lost) for at, lost in gaps.items()) if gaps else ()
+        marks = tuple(Gap(at - begin, lost, pes.corrupt.get(at, b"")) for at, lost in gaps.items())
         payload = bytes(memoryview(data)[begin:])
         return Pes(self._pid, payload, pts, dts, marks, pes.discontinuity, unfinished)
 

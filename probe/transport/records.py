@@ -14,6 +14,8 @@ class Gap:
     offset: int
     lost_bytes: int
     """A lower bound: the continuity counter counts modulo 16."""
+    corrupt: bytes = b""
+    """What arrived in their place with the error flag. Only a decoder may read it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,7 +20,7 @@ class Unit:
     opens: Pes | None = None
     """The PES packet in which this is the first unit to start."""
     cut: int | None = None
-    """Where the first gap is. What follows may belong to any later unit."""
+    """Where the first gap is. What follows may be corrupt, or belong to any later unit."""
     gaps: int = 0
     lost_bytes: int = 0
 
@@ -45,7 +45,8 @@ class UnitSplitter:
             self._scan(pes.data[start : gap.offset], done)
             self._extend(self._carry)
             self._carry = b""
-            self._mark_gap(gap.lost_bytes)
+            self._mark_gap(max(gap.lost_bytes - len(gap.corrupt), 0))
+            self._extend(gap.corrupt)
             # The timestamp may be that of a picture whose start was lost.
             self._opens = None
             start = gap.offset

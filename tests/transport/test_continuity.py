@@ -74,6 +74,14 @@ def test_flagged_packets_leave_a_gap_even_when_the_counter_comes_full_circle(cou
     assert result.faults == {"transport_errors": count, "continuity_errors": 1}
 
 
+@pytest.mark.parametrize(("count", "kept"), [(1, 1), (16, 16), (20, 16)])
+def test_flagged_payloads_go_with_their_gap_up_to_a_limit(count, kept):
+    head, (a, b, c) = three_pictures(40)
+    b[2 : 2 + count] = map(flagged, b[2 : 2 + count])
+    (gap,) = demux(head + a + b + c).pes[1].gaps
+    assert gap.corrupt == picture(40, 1)[gap.offset :][: 184 * kept]
+
+
 def test_a_flagged_start_spares_the_picture_before_it():
     head, (a, b, c) = three_pictures()
     result = demux([*head, *a, flagged(b[0]), *b[1:], *c])
