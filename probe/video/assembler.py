@@ -3,16 +3,17 @@
 PES boundaries are not trusted: after a gap, one PES packet can hold parts of several pictures.
 """
 
+from contextlib import suppress
+
 from probe.transport.records import Pes
 from probe.video.bits import START_CODE, HeaderError
 from probe.video.coded import CodedFrame
+from probe.video.layout import Layout
 from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
-from probe.video.syntax import FRAME, Header, Role, Syntax
+from probe.video.syntax import BOTTOM_FIELD, FRAME, Header, Role, Syntax
 from probe.video.units import Unit, UnitSplitter
 
 _MAX_PREFIX_UNITS = 300
-_REGULAR = 3
-_MOST_REGULAR = 12
 
 
 class Assembler:
@@ -33,9 +34,8 @@ class Assembler:
         self._astray = False
         """The slices now arriving are of a picture whose header was lost."""
         self._bytes = 0
-        self._slices = 0
-        self._usual_slices = 0
-        self._regularity = 0
+        self._slices: list[bytes] = []
+        self._layout = Layout(syntax.address)
         self._second_field: int | None = None
         """Which field came second in the last intact pair."""
 
@@ -114,22 +114,24 @@ class Assembler:
             unit.cut = 0
         elif self._gap_since_slice and self._frame:
             self._frame.hit = True
-        self._append(unit)
-        self._slices += 1
+        if self._append(unit):
+            self._slices.append(unit.data)
         self._gap_since_slice = False
         if not self._astray:
             self._last_slice = unit.data[: unit.cut]
 
-    def _append(self, unit: Unit) -> None:
+    def _append(self, unit: Unit) -> bool:
+        """Whether the open frame had room for it."""
         frame = self._frame
         if frame is None:
-            return
+            return False
         self._bytes += len(unit.data)
         if self._bytes > MAX_PICTURE_BYTES or len(frame.fields[-1]) >= MAX_PICTURE_UNITS:
             frame.hit = True
-            return
+            return False
         frame.fields[-1].append(unit)
         frame.hit |= unit.cut is not None
+        return True
 
     def _begin(self, unit: Unit, *, headless: bool = False) -> None:
         head = unit.data[: unit.cut]
@@ -159,11 +161,26 @@ class Assembler:
             frame.new_parameters += self._new_parameters
             self._new_parameters = b""
         frame.hit |= headless
+        if headless and self._passes_for_a_continuation(head):
+            self._give_up(frame)
         frame.hidden_loss |= headless and not self._near_gap(frame)
         self._prefix, self._stamp, self._last_slice = [], None, head
         self._astray = self._gap_since_slice = False
-        self._bytes, self._slices = 0, 1
+        self._bytes, self._slices = 0, [unit.data]
         self._append(unit)
+
+    def _passes_for_a_continuation(self, head: bytes) -> bool:
+        """Whether FFmpeg takes a picture's first remaining slice for part of the last picture."""
+        if not (self._gap_since_slice and self._last_slice) or self._stamp:
+            return False
+        with suppress(HeaderError):
+            return self._syntax.address(head) > self._syntax.address(self._last_slice)
+        return False
+
+    def _give_up(self, frame: CodedFrame) -> None:
+        frame.hit, frame.absent_share = True, 1.0
+        if frame.header.reference:
+            frame.substitute = self._syntax.substitute(frame.header)
 
     def _lose_first_field(self, frame: CodedFrame) -> None:
         """Give a second field its frame's place, and keep it from pairing with the next frame."""
@@ -172,21 +189,12 @@ class Assembler:
         frame.pts = frame.dts = None
 
     def _end_field(self, frame: CodedFrame) -> None:
-        """Notice slices that were lost upstream of a remultiplexer, where no counter shows it."""
         # A gap after the last slice that arrived may have held further slices.
-        frame.hit |= self._gap_since_slice and self._slices != self._usual_slices
-        if frame.header.structure != FRAME or frame.unfinished:
-            return
-        if self._slices == self._usual_slices:
-            self._regularity = min(self._regularity + 1, _MOST_REGULAR)
-            return
-        if self._slices < self._usual_slices and self._regularity >= _REGULAR:
-            frame.hit = True
-            frame.absent_share = 1 - self._slices / self._usual_slices
+        frame.hit |= self._gap_since_slice and len(self._slices) != self._layout.usual_count
+        whole = frame.header.structure == FRAME and not frame.unfinished
+        if whole and (share := self._layout.take(self._slices)):
+            frame.hit, frame.absent_share = True, max(share, frame.absent_share)
             frame.hidden_loss = not self._near_gap(frame)
-        self._regularity -= 1
-        if self._regularity <= 0 or self._slices > self._usual_slices:
-            self._usual_slices, self._regularity = self._slices, 0
 
     def _end_frame(self, frame: CodedFrame) -> None:
         self._end_field(frame)
@@ -194,7 +202,9 @@ class Assembler:
         lone_field = frame.header.structure != FRAME and len(frame.fields) == 1
         unexpected = self._near_gap(frame) or frame.pts is not None
         if lone_field and unexpected and not frame.unfinished:
-            frame.hit, frame.absent_share = True, 1.0
+            if self._second_field is None and frame.header.structure == BOTTOM_FIELD:
+                self._lose_first_field(frame)  # broadcast sends the top field first
+            self._give_up(frame)
         self._done.append(frame)
         self._frame = None
 

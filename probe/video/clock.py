@@ -26,6 +26,8 @@ class Clock:
         self._offset = 0
         self._odd_shift: int | None = None
         self._strikes = 0
+        self._adrift = False
+        """Data was lost, and no reference has since tied the order count to a timestamp."""
         self._epoch = 0
         self._top_time, self._top_order = first.pts or 0, first.header.order
         self._settled = self._top_time - TICKS_PER_S * 3
@@ -39,6 +41,8 @@ class Clock:
     def place(self, frame: CodedFrame) -> bool:
         """Set the frame's times, or return False if it belongs to another time base."""
         header = frame.header
+        broken = frame.after_gap or header.missing > 0
+        self._adrift |= broken
         if frame.pts is None or not self.timed:
             stamps_begin = self._began_untimed and frame.pts is not None
             if frame.signalled or (stamps_begin and header.recovery is not None):
@@ -48,7 +52,6 @@ class Clock:
 
         time = unwrap(frame.pts + self._offset, self._top_time, PTS_WRAP)
         lead, order_lead = time - self._top_time, header.order - self._top_order
-        broken = frame.after_gap or header.missing > 0
         if frame.signalled and (broken or abs(time - self._predict(frame)) > self.period / 2):
             return False
         if time <= self._settled or lead > MAX_OUTAGE_S * TICKS_PER_S:
@@ -56,11 +59,13 @@ class Clock:
             if broken or far or header.recovery is not None:
                 return False
         elif lead > 0 if header.restart else lead * order_lead > 0:
-            if not (broken or header.restart):
+            # The frames since the gap had no timestamp to show how long it was.
+            frame.after_gap |= self._adrift and self._is_late(frame, time)
+            if not (self._adrift or header.restart):
                 self._ticks_per_order = lead / order_lead
             self._accept(frame, time, stamped=True)
             return True
-        elif lead > 0 and (broken or self._is_late(frame, time)):
+        elif lead > 0 and (self._adrift or self._is_late(frame, time)):
             # The picture that restarted the order count was lost, even if no counter shows it.
             self._epoch += 1
             frame.after_gap = True
@@ -104,6 +109,7 @@ class Clock:
         if stamped:
             frame.decode_time = self._decode_time = _decode_time(frame, time)
             self._odd_shift = None
+            self._adrift &= not frame.header.reference
             if self._strikes:
                 self._strikes -= 1
         else:

@@ -37,6 +37,8 @@ class CodedFrame:
     """It has lost data, or may have."""
     absent_share: float = 0.0
     """How much of it is missing in whole slices or fields."""
+    substitute: bytes = b""
+    """If it is a reference that lacks a field, an empty frame to take its place."""
     hidden_loss: bool = False
     """It lacks slices although the transport stream has no gap."""
     unfinished: bool = False
@@ -56,6 +58,11 @@ class CodedFrame:
     @property
     def lost(self) -> bool:
         return not self.fields
+
+    @property
+    def breaks_references(self) -> bool:
+        """Whether a decoder's list of references may be wrong from here on."""
+        return self.header.missing > 0 or bool(self.substitute)
 
     @property
     def size(self) -> int:

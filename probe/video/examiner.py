@@ -176,11 +176,11 @@ class Examiner(Generic[Measurement]):
             if not lane.running and entry.time - lane.needed_at > _KEEP_DECODERS_S * TICKS_PER_S:
                 lane.release()
         if gop and (confused or not self._main.running):
-            self._gop_lost_references = any(kept.frame.header.missing for kept in gop[1:])
+            self._gop_lost_references = any(kept.frame.breaks_references for kept in gop[1:])
 
     def _keep(self, case: _Case[Measurement]) -> None:
         frame = case.frame
-        self._gop_lost_references |= frame.header.missing > 0
+        self._gop_lost_references |= frame.breaks_references
         if self._gop or frame.header.recovery is not None or frame is self._first:
             self._gop.append(case)
             self._gop_bytes += frame.size

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from probe.video.coded import CodedFrame
+from probe.video.syntax import Header
 
 _BANDS = 128
 """The estimate cuts a picture into this many runs of macroblocks, one bit each."""
 _WHOLE = (1 << _BANDS) - 1
 _REFERENCES = 16
+_HELD_BACK_ORDERS = 64
+"""FFmpeg's H.264 decoder drops a picture whose order count lies among those of the last 16."""
 
 
 class Exposure(NamedTuple):
@@ -41,6 +44,7 @@ class Inheritance:
         self._refresh: _Refresh | None = None
         self._references: deque[tuple[int, int]] = deque(maxlen=_REFERENCES)
         """Display time and damaged bands."""
+        self._top_order = 0
 
     @property
     def broken(self) -> bool:
@@ -61,8 +65,8 @@ class Inheritance:
             return self._assess_lost(frame)
         unplaced = header.missing > 0 and not any(b == _WHOLE for _, b in self._references)
         self._losses += header.missing > 0
-        if header.recovery is not None and not (refresh and refresh.references_to_go):
-            self._refresh = refresh = _Refresh(frame, header.recovery, self._losses)
+        if self._is_entry(header) and not (refresh and refresh.references_to_go):
+            self._refresh = refresh = _Refresh(frame, header.recovery or 0, self._losses)
 
         inherited = self._losses
         if refresh and not refresh.references_to_go and frame.time >= refresh.entry.time:
@@ -86,6 +90,16 @@ class Inheritance:
         """Ticks to the nearest earlier and later reference of the frame shown at `time`."""
         past, future = self._neighbours(time)
         return time - past[0] if past else None, future[0] - time if future else None
+
+    def _is_entry(self, header: Header) -> bool:
+        """An outage can wrap the order count to just below what a decoder has already shown."""
+        behind = 0 if header.restart else self._top_order - header.order
+        entry = header.recovery is not None and not (
+            self._losses and 0 < behind < _HELD_BACK_ORDERS
+        )
+        if entry or behind <= 0:
+            self._top_order = header.order
+        return entry
 
     def _assess_lost(self, frame: CodedFrame) -> Exposure:
         if frame.header.reference:

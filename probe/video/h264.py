@@ -21,7 +21,7 @@ _RECENT_REFERENCES = 8
 
 class _Notes(NamedTuple):
     head: Slice
-    b_references: tuple[Slice, ...]
+    reference_units: tuple[bytes, ...]
 
 
 class H264:
@@ -115,11 +115,14 @@ class H264:
             recovery,
             missing,
             self._orphaned,
-            _Notes(head, self._b_references() if missing else ()),
+            _Notes(head, tuple(self._reference_units)),
         )
 
     def forget_references(self) -> None:
         self._frame_num = None
+
+    def address(self, unit: bytes) -> int:
+        return self._slice(unit).first_macroblock
 
     def continues(self, unit: bytes, previous: bytes) -> bool:
         after, before = self._slice(unit), self._slice(previous)
@@ -127,7 +130,7 @@ class H264:
 
     def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
         assert isinstance(header.detail, _Notes)
-        head, b_references = header.detail
+        head = header.detail.head
         # frame_num wraps, so a long outage can look like no gap at all.
         wrapped = len(lost_orders) >= 1 << head.sps.frame_num_bits
         missing = len(lost_orders) if wrapped and not header.restart else header.missing
@@ -138,33 +141,41 @@ class H264:
         earlier = [step for step in steps if step < 0]
         earlier = [-2 * back for back in range(count, 0, -1)] + earlier
         chosen = earlier[len(earlier) - count + len(later) :] + later
-        # Where a lost picture would have dropped spent B references, the viewer drops the oldest.
-        # The marker must not, or the twins would lack the same picture.
-        wrap = 1 << head.sps.order_bits
-        spent = {
-            each.frame_num
-            for each in b_references
-            if chosen and unwrap(each.order_lsb - head.order_lsb, 0, wrap) < chosen[0]
-        }
+        spent = self._spent_references(header.detail, chosen[0]) if chosen else []
         return [
             h264_slices.empty_reference_frame(
                 head.sps,
                 head.pps,
                 head.frame_num - count + index,
                 head.order_lsb + step,
-                () if index else sorted(spent),
+                () if index else spent,
             )
             for index, step in enumerate(chosen)
         ]
 
-    def _b_references(self) -> tuple[Slice, ...]:
-        """The last few, in a stream whose B references say which pictures to drop."""
-        found = []
-        for unit in list(self._reference_units)[-_RECENT_REFERENCES:]:
+    def substitute(self, header: Header) -> bytes:
+        assert isinstance(header.detail, _Notes)
+        head = header.detail.head
+        spent = [] if header.restart else self._spent_references(header.detail, 0)
+        return h264_slices.empty_reference_frame(
+            head.sps, head.pps, head.frame_num, head.order_lsb, spent, head.idr_id
+        )
+
+    def _spent_references(self, notes: _Notes, step: int) -> list[int]:
+        """The frame_num of each B reference shown before a lost picture, `step` orders away.
+
+        Where the lost picture would have dropped them, the viewer drops the oldest reference.
+        The marker must not, or the twins would lack the same picture.
+        """
+        wrap = 1 << notes.head.sps.order_bits
+        spent, adaptive = set(), False
+        for unit in notes.reference_units[-_RECENT_REFERENCES:]:
             with suppress(HeaderError):
                 if (head := self._slice(unit)).type == "B" and not head.sps.order_type:
-                    found.append((head, self._marking(unit).adaptive))
-        return tuple(head for head, _ in found) if any(drops for _, drops in found) else ()
+                    adaptive |= self._marking(unit).adaptive
+                    if unwrap(head.order_lsb - notes.head.order_lsb, 0, wrap) < step:
+                        spent.add(head.frame_num)
+        return sorted(spent - {notes.head.frame_num}) if adaptive else []
 
     def _slice(self, unit: bytes) -> Slice:
         bits = BitReader.of_nal(unit[3 : 3 + SHORT_HEADER_BYTES])

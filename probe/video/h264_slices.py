@@ -125,26 +125,34 @@ def _codes_bottom_order(sps: Sps, pps: Pps) -> bool:
 
 
 def empty_reference_frame(
-    sps: Sps, pps: Pps, frame_num: int, order_lsb: int, retire: Iterable[int] = ()
+    sps: Sps,
+    pps: Pps,
+    frame_num: int,
+    order_lsb: int,
+    retire: Iterable[int] = (),
+    idr_id: int | None = None,
 ) -> bytes:
     """An I frame whose first macroblock is invalid, so that its buffer stays as it was.
 
-    It drops the references whose frame_num is in `retire`, or else the oldest.
+    It drops the references whose frame_num is in `retire`, or else the oldest. With an `idr_id`
+    it is an IDR picture, which drops them all and takes no `retire`.
     """
     bits = BitWriter()
-    bits.u(8, 0x21)
+    bits.u(8, 0x21 if idr_id is None else 0x20 | IDR)
     for value in (0, 7, pps.id):
         bits.ue(value)
     bits.u(2 * sps.separate_planes, 0)
     bits.u(sps.frame_num_bits, frame_num)
     bits.u(not sps.frames_only, 0)
+    if idr_id is not None:
+        bits.ue(idr_id)
     bits.u(sps.order_bits, order_lsb)
     for _ in range(
         sps.order_deltas_coded + _codes_bottom_order(sps, pps) + pps.redundant_count_coded
     ):
         bits.ue(0)
     distances = [(frame_num - each - 1) % (1 << sps.frame_num_bits) for each in retire]
-    bits.u(1, bool(distances))
+    bits.u(1 if idr_id is None else 2, bool(distances))
     for distance in distances:
         bits.ue(_UNMARK_SHORT_TERM)
         bits.ue(distance)

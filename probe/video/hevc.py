@@ -26,6 +26,8 @@ _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
 _RECOVERY_POINT = b"\6"
 _HEADER_BYTES = 64
+_STAND_IN_BYTES = 256
+"""Enough for a slice header with its entry points."""
 _REACH = 64
 """No picture refers further back than this, in order counts."""
 
@@ -61,6 +63,7 @@ class Hevc:
         self._first_order = 0
         self._healed_order: int | None = None
         self._recovery: int | None = None
+        self._idr_start: bytes | None = None
 
     def role(self, unit: bytes) -> Role:
         kind = unit[3] >> 1
@@ -104,6 +107,8 @@ class Hevc:
         if recovery is not None and self._healed_order is None:
             # The pictures shown before an I picture follow it, and still refer to the orphans.
             self._healed_order = order + max(recovery, 1)
+        if kind in _IDR:
+            self._idr_start = unit[:_STAND_IN_BYTES]
         missing, orphaned = self._follow_references(order, references)
         return Header(
             head.sps.geometry,
@@ -114,21 +119,27 @@ class Hevc:
             recovery=0 if entry else recovery,
             missing=missing,
             orphaned=orphaned,
+            detail=self._idr_start,
         )
 
     def forget_references(self) -> None:
         self._anchor_order = None
 
+    def address(self, unit: bytes) -> int:
+        return self._read_slice(unit).address
+
     def continues(self, unit: bytes, previous: bytes) -> bool:
-        after, before = (
-            self._slice(BitReader.of_nal(each[5:_HEADER_BYTES]), each[3] >> 1)
-            for each in (unit, previous)
-        )
+        after, before = self._read_slice(unit), self._read_slice(previous)
         same_order = None in (after.type, before.type) or after.order_lsb == before.order_lsb
         return same_order and after.kind == before.kind and after.address > before.address
 
     def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        return []
+        # Where older pictures pass for the lost references, an IDR makes the marker forget them.
+        misled = header.missing and not header.orphaned
+        return [header.detail] if misled and isinstance(header.detail, bytes) else []
+
+    def substitute(self, header: Header) -> bytes:
+        return b""
 
     def _follow_references(self, order: int, references: ReferenceSet) -> tuple[int, bool]:
         """How many references are newly absent, and whether the picture is orphaned.
@@ -150,6 +161,9 @@ class Hevc:
         self._held = self._held & listed | absent | {order}
         self._orphans = orphans | {order} if orphaned else orphans
         return len(absent), orphaned
+
+    def _read_slice(self, unit: bytes) -> _Slice:
+        return self._slice(BitReader.of_nal(unit[5:_HEADER_BYTES]), unit[3] >> 1)
 
     def _slice(self, bits: BitReader, kind: int) -> _Slice:
         """7.3.6.1, up to the picture order count."""

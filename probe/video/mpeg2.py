@@ -91,13 +91,18 @@ class Mpeg2:
     def forget_references(self) -> None:
         self._anchor = None
 
+    def address(self, unit: bytes) -> int:
+        return unit[3]
+
     def continues(self, unit: bytes, previous: bytes) -> bool:
         return unit[3] >= previous[3]
 
     def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        if not isinstance(header.detail, bytes):
-            return []
-        return [_as_frame(header.detail) + _EMPTY_SLICE] * min(header.missing, 2)
+        empty = self.substitute(header)
+        return [empty] * min(header.missing, 2) if empty else []
+
+    def substitute(self, header: Header) -> bytes:
+        return _as_frame(header.detail) + _EMPTY_SLICE if isinstance(header.detail, bytes) else b""
 
 
 def _extension_at(unit: bytes, identifier: int) -> int | None:

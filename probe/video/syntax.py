@@ -71,7 +71,7 @@ class Header(NamedTuple):
     orphaned: bool = False
     """A loss has left it without its references, or in doubt about which they are."""
     detail: object = None
-    """The parser's own notes for `stand_ins`."""
+    """The parser's own notes for `stand_ins` and `substitute`."""
 
 
 class Syntax(Protocol):
@@ -104,6 +104,9 @@ class Syntax(Protocol):
     def forget_references(self) -> None:
         """The next picture does not follow from the last."""
 
+    def address(self, unit: bytes) -> int:
+        """Where in its picture a slice starts, as a number that rises in scan order."""
+
     def continues(self, unit: bytes, previous: bytes) -> bool:
         """Whether a slice that comes after a gap is of the same picture as slice `previous`."""
 
@@ -112,3 +115,6 @@ class Syntax(Protocol):
 
         `lost_orders` holds the order counts of the frames known to be lost there.
         """
+
+    def substitute(self, header: Header) -> bytes:
+        """An empty frame to take the place of a reference that has only `header`'s field."""

@@ -135,6 +135,9 @@ class Timeline:
         times = self._choose(times, expected, top, needs_anchor=needs_anchor and header.missing > 0)
         if not syntax.names_references and times and times[-1] > top:
             header = header._replace(missing=1 + (len(times) > _MOST_UNCONFIRMED))
+        elif len(times) > _MOST_UNCONFIRMED and header.recovery is None and not header.missing:
+            # After a whole GOP, the numbers of the lost references fit older pictures.
+            header = header._replace(missing=len(times))
         following.header = header
         lost = self._frames_at(times, following)
         following.stand_ins = syntax.stand_ins(header, [each.header.order for each in lost])
@@ -155,9 +158,9 @@ class Timeline:
         if hole.frames > MAX_OUTAGE_S * TICKS_PER_S / self._cadence.period:
             return False
         if self._cadence.adjoins(hole.order_step):
-            if following.after_gap and hole.frames >= _SHORTEST_COUNTER_WRAP:
+            if following.after_gap and (self._steady or hole.frames >= _SHORTEST_COUNTER_WRAP):
                 return True
-            self._steady = False
+            self._steady &= any(frame.after_gap for frame in self._queue)
             return False
         shown = following.after_gap or following.header.missing > 0
         if not self._clock.timed:

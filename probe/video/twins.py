@@ -22,7 +22,6 @@ _FULL_DEPTH = np.float32(32 * MACROBLOCK**2)
 _LONGEST_DELAY_FRAMES = 48
 _MAX_UNPAIRED_FRAMES = 8
 _RESERVE_BUFFERS = 2
-_HEADER_BYTES = 48
 _NO_QUANTISER = b"\0\0\xff\xff"
 # Past the end of its data the HEVC decoder carries on, in both twins alike unless one reads this.
 _NOISE = bytes(pow(7, index, 251) + 4 for index in range(1, 1025)) * 4
@@ -54,10 +53,13 @@ class Twins:
         """Parameter sets that the decoders have yet to see."""
         self._starting = False
         self._holes = False
+        self._doubtful = False
+        """A reference has been lost, so the viewer may fail on an intact frame too."""
 
     def start(self, entry: CodedFrame, *, may_leave_holes: bool) -> None:
         """Get ready for `entry`, which is the next frame to be decoded."""
         self._parameters, self._holes, self._starting = entry.parameters, may_leave_holes, True
+        self._doubtful = False
         if may_leave_holes:
             # Stock the viewer with buffers and a picture, to fill holes from the first frame on.
             for _ in range(max(1 + _RESERVE_BUFFERS - self._viewer.spare_buffers, 1)):
@@ -77,7 +79,8 @@ class Twins:
             self._wanted[serial] = self._sent
         received = as_received(coded)
         certain = self._certain(coded) if coded.hit else received
-        fill = self._holes and coded.hit
+        self._doubtful |= coded.breaks_references
+        fill = self._holes and (coded.hit or self._doubtful)
         busy = [*self._seen.values(), *([self._last_seen] if self._last_seen else ())]
         seen = self._viewer.decode(
             self._with_parameters(received),
@@ -106,17 +109,16 @@ class Twins:
         return [self._parameters + fields[0], *fields[1:]] if self._parameters else fields
 
     def _certain(self, coded: CodedFrame) -> list[bytes]:
-        if coded.absent_share == 1 and not coded.header.reference:
-            return [b""]  # the viewer may pair this field wrongly, and the marker must not
-        # FFmpeg doubles a lone field in both twins, so the marker gets none of that field either.
-        most = _HEADER_BYTES if coded.absent_share == 1 else None
-        return [b"".join(self._up_to_gap(unit, most) for unit in units) for units in coded.fields]
+        if coded.absent_share == 1:
+            # Both twins would double a lone field, pair it wrongly or pass it over as a reference.
+            return [coded.new_parameters + coded.substitute]
+        return [b"".join(map(self._up_to_gap, units)) for units in coded.fields]
 
-    def _up_to_gap(self, unit: Unit, most: int | None) -> bytes:
+    def _up_to_gap(self, unit: Unit) -> bytes:
         glued = unit.cut and unit.cut < len(unit.data)
         if glued and self._codec == "mpeg2video" and unit.data[3]:
             return unit.data[:4] + _NO_QUANTISER  # the viewer conceals this slice from its start
-        data = unit.data[: unit.cut][:most]
+        data = unit.data[: unit.cut]
         return data + _NOISE if unit.cut and self._codec == "hevc" else data
 
     def _repeat_last_picture(self, frame: av.VideoFrame) -> None:

@@ -20,6 +20,12 @@ ENCODINGS = {
     "hevc-open-gop": x265("keyint=20:qp=20"),
     "hevc-10-bit-idr": x265("keyint=20:qp=20:open-gop=0", "yuv420p10le"),
 }
+SPECIAL_ENCODINGS = {
+    "h264-idr-every-12": x264("keyint=12:bframes=0:qp=22"),
+    "hevc-idr-every-12": x265("keyint=12:min-keyint=12:bframes=0:qp=20:open-gop=0"),
+    "h264-slices-open-gop": x264("keyint=15:open-gop=1:bframes=2:b-adapt=0:slices=4:qp=22"),
+    "h264-slices-by-size": x264("keyint=20:bframes=0:slice-max-size=400:qp=22"),
+}
 ONE_OF_EACH_CODEC = ("h264-pyramid", "mpeg2", "hevc-open-gop")
 
 
@@ -36,7 +42,7 @@ def drifting(count=FRAMES, size=(192, 128), seed=0, speed=3):
 
 @functools.cache
 def intact(name="h264-pyramid"):
-    return streams.encode(drifting(), ENCODINGS[name])
+    return streams.encode(drifting(), (ENCODINGS | SPECIAL_ENCODINGS)[name])
 
 
 def with_burst(stream, picture, length=2):

@@ -22,18 +22,20 @@ def scores_of(path, decode):
         "hevc_1080p50_daserste_short.ts",
     ],
 )
-def test_a_clean_capture_is_flawless(corpus, name):
-    services = scores_of(corpus / "captures" / name, "always")
+@pytest.mark.parametrize("decode", ["always", "never"])
+def test_a_clean_capture_is_flawless(corpus, name, decode):
+    services = scores_of(corpus / "captures" / name, decode)
     assert {(scores.wmber, scores.mos >= 4.3) for scores in services} == {(1, True)}
 
 
-def test_a_conformance_stream_is_flawless_and_has_ffmpegs_frame_count(corpus):
+@pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
+def test_a_conformance_stream_is_flawless_and_has_ffmpegs_frame_count(corpus, decode):
     paths = [path for path in (corpus / "conformance").iterdir() if "LOST" not in path.name]
     assert paths
     for path in paths:
         with av.open(str(path), format="h264") as container:
             count = sum(1 for _ in container.decode(video=0))
-        (scores,) = scores_of(path, "always")
+        (scores,) = scores_of(path, decode)
         assert (path.name, scores.frames, scores.wmber) == (path.name, count, 1)
 
 

@@ -38,7 +38,7 @@ def test_the_map_is_true_and_the_same_in_both_modes(name, kind):
 
 
 @pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
-@pytest.mark.parametrize("name", ENCODINGS)
+@pytest.mark.parametrize("name", [*ENCODINGS, "h264-slices-by-size"])
 def test_an_intact_stream_has_ffmpegs_frames_and_is_flawless(name, decode):
     summary, frames = run(intact(name), decode=decode)
     assert [frame.pts for frame in frames] == sorted(plain_decode(intact(name)))
@@ -102,3 +102,48 @@ def test_chunking_changes_no_score(chunk):
     whole = run(spoilt)
     assert whole[0].services[0].scores.damaged_frames > 10
     assert run(spoilt, chunk) == whole
+
+
+def assert_found(name, spoilt):
+    pid, truth, _ = prepared(intact(name))
+    analysis = analyse(spoilt, "on-loss")
+    assert judge(analysis, truth, plain_decode(spoilt, pid)).recall >= 0.95
+    assert analysis.scores.frames == pytest.approx(FRAMES, abs=1)
+
+
+def packets_from(name, first, last):
+    """From one (picture, packet) up to another."""
+    pictures = streams.pictures(intact(name))
+    start, end = (pictures[picture].packets[packet] for picture, packet in (first, last))
+    return [index for each in pictures for index in each.packets if start <= index < end]
+
+
+@pytest.mark.parametrize("name", ["h264-idr-every-12", "hevc-idr-every-12"])
+def test_after_an_outage_of_one_gop_older_pictures_do_not_pass_for_references(name):
+    outages = (packets_from(name, (start, 0), (start + 12, 0)) for start in range(3, 9))
+    lost = next(each for each in outages if len(each) % 16)  # which the counter shows
+    assert_found(name, streams.without_packets(intact(name), lost))
+
+
+@pytest.mark.parametrize("end", range(14, 36, 3))
+def test_an_outage_is_counted_when_the_picture_after_it_has_no_timestamp(end):
+    name = "h264-slices-open-gop"
+    lost = packets_from(name, (5, 0), (end, 1))
+    assert_found(name, streams.without_packets(intact(name), lost))
+
+
+@pytest.mark.parametrize("end", range(24, 40))
+def test_frames_that_ffmpeg_holds_back_after_an_outage_are_frozen(end):
+    name = "h264-mbaff-open-gop"
+    lost = packets_from(name, (14, 0), (end, 0))
+    assert_found(name, streams.without_packets(intact(name), lost))
+
+
+@pytest.mark.parametrize("first", [5, 25])
+def test_a_picture_whose_last_slices_fit_the_one_before_is_given_up(first):
+    name = "h264-slices-cavlc"
+    half = len(streams.pictures(intact(name))[first + 1].packets) // 2
+    lost = packets_from(name, (first, 1), (first + 1, half))
+    _, frames = run(streams.without_packets(intact(name), lost))
+    assert frames[first + 1].damaged_share == 1
+    assert_found(name, streams.without_packets(intact(name), lost))

@@ -28,7 +28,7 @@ def with_hidden_errors(stream, pictures):
     return streams.with_bit_errors(stream, packets, flagged=False)
 
 
-@pytest.mark.parametrize("name", ENCODINGS)
+@pytest.mark.parametrize("name", [*ENCODINGS, "h264-slices-by-size"])
 def test_a_clean_stream_costs_one_audit_and_nothing_else(name, decodes):
     run(intact(name), audit_interval_s=0)
     assert not decodes

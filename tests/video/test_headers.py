@@ -67,5 +67,6 @@ def test_a_mangled_header_is_read_or_refused_and_nothing_else(name):
                     assert header.type in "IPB"
                     assert min(header.geometry.shown) > 0 <= header.missing
                     assert len(syntax.stand_ins(header, [])) <= 32
+                    assert len(syntax.substitute(header)) < 200
                     pictures += 1
     assert pictures > 50
