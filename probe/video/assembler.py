@@ -14,6 +14,8 @@ from probe.video.syntax import BOTTOM_FIELD, FRAME, Header, Role, Syntax
 from probe.video.units import Unit, UnitSplitter
 
 _MAX_PREFIX_UNITS = 300
+_ADDRESS_END = 7
+"""A slice's address ends within so many bytes of its unit."""
 
 
 class Assembler:
@@ -30,6 +32,8 @@ class Assembler:
         self._signalled = False
         self._gap_in_frame = False
         self._gap_since_slice = False
+        self._garbled = False
+        """The last gap left junk where a decoder looks for the start of a picture."""
         self._last_slice = b""
         self._astray = False
         """The slices now arriving are of a picture whose header was lost."""
@@ -68,6 +72,7 @@ class Assembler:
                 self._note_gap()
             if unit.cut is not None:
                 self._note_gap()
+                self._garbled = unit.corrupt or unit.cut < _ADDRESS_END
                 # The gap's two edges can spell a start code, at which a decoder ends the picture.
                 spelt = START_CODE in unit.data[max(unit.cut - 3, 1) : unit.cut + 2]
                 self._astray |= spelt and not self._syntax.slices_name_picture
@@ -161,7 +166,7 @@ class Assembler:
             frame.new_parameters += self._new_parameters
             self._new_parameters = b""
         frame.hit |= headless
-        if headless and self._passes_for_a_continuation(head):
+        if headless and self._start_is_missed(head):
             self._give_up(frame)
         frame.hidden_loss |= headless and not self._near_gap(frame)
         self._prefix, self._stamp, self._last_slice = [], None, head
@@ -169,13 +174,14 @@ class Assembler:
         self._bytes, self._slices = 0, [unit.data]
         self._append(unit)
 
-    def _passes_for_a_continuation(self, head: bytes) -> bool:
-        """Whether FFmpeg takes a picture's first remaining slice for part of the last picture."""
+    def _start_is_missed(self, head: bytes) -> bool:
+        """Whether FFmpeg fails to see a new picture in `head`, the first slice that arrived."""
         if not (self._gap_since_slice and self._last_slice) or self._stamp:
             return False
         with suppress(HeaderError):
-            return self._syntax.address(head) > self._syntax.address(self._last_slice)
-        return False
+            address = self._syntax.address
+            return self._garbled or address(head) > address(self._last_slice)
+        return True
 
     def _give_up(self, frame: CodedFrame) -> None:
         frame.hit, frame.absent_share = True, 1.0

@@ -23,6 +23,8 @@ class Unit:
     """Where the first gap is. What follows may be corrupt, or belong to any later unit."""
     gaps: int = 0
     lost_bytes: int = 0
+    corrupt: bool = False
+    """It holds the payload of a flagged packet."""
 
 
 class UnitSplitter:
@@ -47,6 +49,7 @@ class UnitSplitter:
             self._carry = b""
             self._mark_gap(max(gap.lost_bytes - len(gap.corrupt), 0))
             self._extend(gap.corrupt)
+            self._unit.corrupt |= bool(gap.corrupt)
             # The timestamp may be that of a picture whose start was lost.
             self._opens = None
             start = gap.offset
