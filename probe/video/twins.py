@@ -23,7 +23,9 @@ _LONGEST_DELAY_FRAMES = 48
 _MAX_UNPAIRED_FRAMES = 8
 _RESERVE_BUFFERS = 2
 _NO_QUANTISER = b"\0\0\xff\xff"
-# Past the end of its data the HEVC decoder carries on, in both twins alike unless one reads this.
+_HEVC_SLICES_END = 32 << 1
+# After a gap or a bit error the HEVC decoder can run past the end of a slice's data. It carries on
+# in both twins alike, unless one of them reads this.
 _NOISE = bytes(pow(7, index, 251) + 4 for index in range(1, 1025)) * 4
 
 
@@ -78,7 +80,7 @@ class Twins:
         if wanted:
             self._wanted[serial] = self._sent
         received = as_received(coded)
-        certain = self._certain(coded) if coded.hit else received
+        certain = self._certain(coded) if coded.hit or self._codec == "hevc" else received
         self._doubtful |= coded.breaks_references
         fill = self._holes and (coded.hit or self._doubtful)
         busy = [*self._seen.values(), *([self._last_seen] if self._last_seen else ())]
@@ -119,7 +121,8 @@ class Twins:
         if glued and self._codec == "mpeg2video" and unit.data[3]:
             return unit.data[:4] + _NO_QUANTISER  # the viewer conceals this slice from its start
         data = unit.data[: unit.cut]
-        return data + _NOISE if unit.cut and self._codec == "hevc" else data
+        hevc_slice = self._codec == "hevc" and len(data) > 3 and data[3] < _HEVC_SLICES_END
+        return data + _NOISE if hevc_slice else data
 
     def _repeat_last_picture(self, frame: av.VideoFrame) -> None:
         for source, target in zip(

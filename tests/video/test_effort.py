@@ -6,7 +6,7 @@ from probe.pipeline import Pipeline
 from probe.settings import Effort, Settings
 from probe.video import examiner, track
 from probe.video.decoder import Decoder
-from tests.video.material import ENCODINGS, FRAMES, intact, run, scores, with_burst
+from tests.video.material import ENCODINGS, FRAMES, drifting, intact, run, scores, with_burst
 from tools import streams
 
 
@@ -83,6 +83,12 @@ def test_the_audit_finds_hidden_damage_and_then_every_frame_is_decoded():
 def test_always_finds_hidden_damage_between_audits():
     spoilt = with_hidden_errors(intact("h264-slices-cavlc"), [45])
     assert (scores(spoilt).wmber == 1, scores(spoilt, decode="always").wmber < 1) == (True, True)
+
+
+def test_always_finds_most_bit_errors_in_hevc():
+    stream = streams.encode(drifting(16, (640, 384)), streams.x265("keyint=1:qp=38"))
+    _, frames = run(with_hidden_errors(stream, range(1, 15)), decode="always")
+    assert sum(frame.damaged_share > 0 for frame in frames) > 7
 
 
 def test_past_the_gop_limit_damage_is_estimated_and_says_so(monkeypatch):
