@@ -29,6 +29,7 @@ _ENCODES = {
     "pyramid": ("H.264", "BQMall", x264("keyint=25:bframes=3:b-adapt=0:ref=3")),
     "mbaff-open-gop": ("H.264", "Kimono", x264("keyint=24:tff=1:open-gop=1:bframes=2")),
     "slices": ("H.264", "BasketballDrive", x264("keyint=25:slices=4")),
+    "slice-per-row": ("H.264", "Yan", x264("keyint=15:open-gop=1:bframes=2:slice-max-mbs=45")),
     "cavlc": ("H.264", "FourPeople", x264("keyint=25:bframes=0:cabac=0")),
     "intra-refresh": ("H.264", "RaceHorsesC", x264("keyint=25:intra-refresh=1:bframes=0")),
     "progressive": ("MPEG-2", "ParkScene", mpeg2()),
@@ -40,6 +41,9 @@ _LONG_TERM = "MR2_TANDBERG_E.264"
 UNFLAGGED = "unflagged bit errors"
 _EVENTS = 2
 _BURST = 7
+_LONG_BURSTS = [length for length in range(8, 100) if length % 16]
+"""The continuity counter shows each of these."""
+_FLAGGED_RUNS = range(1, 21)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +77,15 @@ def _across(pictures: Sequence[Picture], random: Random) -> list[int]:
     return [i for at in starts for i in (*pictures[at].packets[-3:], *pictures[at + 1].packets[:4])]
 
 
+def _anywhere(pictures: Sequence[Picture], random: Random, lengths: Sequence[int]) -> list[int]:
+    packets = [index for picture in pictures for index in picture.packets]
+    indices: list[int] = []
+    for length in random.choices(lengths, k=_EVENTS):
+        start = random.randrange(len(packets) - length)
+        indices += packets[start : start + length]
+    return indices
+
+
 def _outage(pictures: Sequence[Picture], random: Random) -> range:
     start = random.randrange(len(pictures) // 4)
     return range(pictures[start].packets[-1], pictures[start + len(pictures) // 2].packets[-1])
@@ -81,6 +94,7 @@ def _outage(pictures: Sequence[Picture], random: Random) -> range:
 _DROPS: dict[str, Callable[[Sequence[Picture], Random], Sequence[int]]] = {
     "burst in a picture": lambda p, r: _inside(p, r, _BURST),
     "burst across pictures": _across,
+    "long burst": lambda p, r: _anywhere(p, r, _LONG_BURSTS),
     "PES header": lambda p, r: [each.packets[0] for each in _pick(p, r)],
     "parameter sets": lambda p, r: [e.packets[0] for e in _pick([e for e in p if e.key], r, 1)],
     "lost non-reference picture": lambda p, r: _whole([e for e in p if not e.reference], r),
@@ -88,13 +102,14 @@ _DROPS: dict[str, Callable[[Sequence[Picture], Random], Sequence[int]]] = {
     "lost I or IDR picture": lambda p, r: _whole([e for e in p if e.key], r, 1),
     "outage": _outage,
 }
-KINDS = (*_DROPS, "flagged packets", UNFLAGGED)
+KINDS = (*_DROPS, "flagged packets", "flagged run", UNFLAGGED)
 
 
 def spoil(stream: bytes, pictures: Sequence[Picture], kind: str, random: Random) -> bytes:
     if kind in _DROPS:
         return streams.without_packets(stream, _DROPS[kind](pictures, random))
-    indices = _inside(pictures, random, 1)
+    run = kind == "flagged run"
+    indices = _anywhere(pictures, random, _FLAGGED_RUNS) if run else _inside(pictures, random, 1)
     return streams.with_bit_errors(stream, indices, flagged=kind != UNFLAGGED)
 
 

@@ -20,7 +20,9 @@ def cases():
             has_no_b = "cavlc" in name or "refresh" in name
             # In these, FFmpeg's demultiplexer finds the picture and its parameter sets again.
             harmless = kind == "parameter sets" and not name.startswith("h264")
-            if not (kind == UNFLAGGED or harmless or (has_no_b and "non-ref" in kind)):
+            if not (
+                kind in (UNFLAGGED, "flagged run") or harmless or (has_no_b and "non-ref" in kind)
+            ):
                 yield name, kind
 
 
@@ -35,6 +37,17 @@ def test_the_map_is_true_and_the_same_in_both_modes(name, kind):
     assert agreement.precision >= (0.5 if kind == "flagged packets" else 0.7)
     assert always.scores.frames == FRAMES
     assert on_loss.scores.wmber == pytest.approx(always.scores.wmber, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_a_run_of_flagged_packets_costs_about_as_much_as_their_loss(name):
+    pictures = prepared(intact(name))[2]
+    spoilt = spoil(intact(name), pictures, "flagged run", Random(name))
+    flagged = [index for index, byte in enumerate(spoilt[1 :: streams.PACKET]) if byte & 0x80]
+    result, dropped = scores(spoilt), scores(streams.without_packets(spoilt, flagged))
+    assert result.frames == FRAMES
+    assert 0.5 < result.damaged_share / dropped.damaged_share < 2
+    assert result.wmber == pytest.approx(scores(spoilt, decode="always").wmber, abs=1e-9)
 
 
 @pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
@@ -137,6 +150,17 @@ def test_frames_that_ffmpeg_holds_back_after_an_outage_are_frozen(end):
     name = "h264-mbaff-open-gop"
     lost = packets_from(name, (14, 0), (end, 0))
     assert_found(name, streams.without_packets(intact(name), lost))
+
+
+def test_a_picture_whose_flagged_start_is_junk_is_given_up():
+    name = "h264-slices-cavlc"
+    spoilt = bytearray(intact(name))
+    at = streams.pictures(intact(name))[25].packets[0] * streams.PACKET
+    spoilt[at + 1] |= 0x80
+    spoilt[at + 3] &= ~0x20  # no adaptation field
+    spoilt[at + 4 : at + streams.PACKET] = Random(0).randbytes(streams.PACKET - 4)
+    assert run(bytes(spoilt))[1][25].damaged_share == 1
+    assert_found(name, bytes(spoilt))
 
 
 @pytest.mark.parametrize("first", [5, 25])
