@@ -8,6 +8,7 @@ from contextlib import suppress
 from probe.transport.records import Pes
 from probe.video.bits import START_CODE, HeaderError
 from probe.video.coded import CodedFrame
+from probe.video.decoder import picture_starts
 from probe.video.layout import Layout
 from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
 from probe.video.syntax import BOTTOM_FIELD, FRAME, Header, Role, Syntax
@@ -211,6 +212,11 @@ class Assembler:
             if self._second_field is None and frame.header.structure == BOTTOM_FIELD:
                 self._lose_first_field(frame)  # broadcast sends the top field first
             self._give_up(frame)
+        if frame.hit:
+            starts = [picture_starts(self._syntax.codec, data) for data in frame.as_received()]
+            if any(starts):
+                frame.false_starts = starts
+                self._give_up(frame)
         self._done.append(frame)
         self._frame = None
 

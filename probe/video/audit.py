@@ -5,7 +5,6 @@ import av
 from probe.video.coded import CodedFrame
 from probe.video.decoded import plane_array
 from probe.video.decoder import Decoder, Detail, Output, blank
-from probe.video.twins import as_received
 
 MAX_AUDIT_FRAMES = 32
 _BLUE_DIFFERENCE = 1
@@ -26,7 +25,7 @@ class Audit:
         if not coded.header.reference:
             self._parameters += coded.new_parameters
             return
-        fields = as_received(coded)
+        fields = coded.as_received()
         fields[0], self._parameters = self._parameters + fields[0], b""
         # Pictures shown before the entry point refer to a GOP that this decoder never had.
         judged = coded.time >= self._entry.time and not coded.unfinished

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from probe.video.syntax import Header
 from probe.video.units import Unit
@@ -36,9 +37,11 @@ class CodedFrame:
     hit: bool = False
     """It has lost data, or may have."""
     absent_share: float = 0.0
-    """How much of it is missing in whole slices or fields."""
+    """How much of it is missing in whole slices. 1 if a decoder cannot make one frame of it."""
+    false_starts: Sequence[Sequence[int]] = ()
+    """If junk in it passes for the start of a picture: where, in each field's bytes."""
     substitute: bytes = b""
-    """If it is a reference that lacks a field, an empty frame to take its place."""
+    """If it is a reference that counts as wholly absent, an empty frame to take its place."""
     hidden_loss: bool = False
     """It lacks slices although the transport stream has no gap."""
     unfinished: bool = False
@@ -62,7 +65,18 @@ class CodedFrame:
     @property
     def breaks_references(self) -> bool:
         """Whether a decoder's list of references may be wrong from here on."""
-        return self.header.missing > 0 or bool(self.substitute)
+        return self.header.missing > 0 or bool(self.substitute or self.false_starts)
+
+    def as_received(self) -> list[bytes]:
+        """The packets that a player's decoder gets: one for each field, and each false start."""
+        fields = [b"".join([unit.data for unit in units]) for units in self.fields]
+        if not self.false_starts:
+            return fields
+        return [
+            data[start:end]
+            for data, starts in zip(fields, self.false_starts, strict=True)
+            for start, end in pairwise((0, *starts, len(data)))
+        ]
 
     @property
     def size(self) -> int:

@@ -10,6 +10,7 @@ to the frame and we clear it on ours, so the token dies with the decoder's last 
 
 import weakref
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import av
@@ -145,6 +146,13 @@ class Decoder:
                     self._tokens.pop(token.serial, None)
                     outputs.append((token.serial, frame))
         return outputs
+
+
+def picture_starts(codec: str, data: bytes) -> list[int]:
+    """Where FFmpeg's parser sees a further picture begin, in the bytes of one."""
+    parser = av.CodecContext.create(codec, "r")
+    sizes = [packet.size for packet in (*parser.parse(data), *parser.parse(None))]
+    return list(accumulate(sizes[:-1]))
 
 
 def blank(frame: av.VideoFrame, plane: int = 0) -> None:

@@ -82,7 +82,7 @@ class Inheritance:
             if refresh and frame.time < refresh.entry.time:
                 refresh.losses_before += own  # no picture after the entry refers to this one
         elif frame.absent_share == 1:
-            self._losses += 1  # a lone field can put a decoder out of step with the pairs after it
+            self._losses += 1  # a lone field or a false picture can put a decoder out of step
         losses = inherited + own
         return Exposure(losses, bands.bit_count() / _BANDS) if losses else _INTACT
 

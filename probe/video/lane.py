@@ -56,7 +56,7 @@ class Lane:
             start -= 1
         for item in gop[start:]:
             wanted = item.serial in self.awaited
-            if wanted or item.frame.header.reference or item.frame.stand_ins:
+            if wanted or item.frame.header.reference or item.frame.breaks_references:
                 self._hand_on(twins.decode(item.frame, item.serial, wanted=wanted))
             else:
                 twins.skip(item.frame)

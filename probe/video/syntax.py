@@ -117,4 +117,4 @@ class Syntax(Protocol):
         """
 
     def substitute(self, header: Header) -> bytes:
-        """An empty frame to take the place of a reference that has only `header`'s field."""
+        """An empty frame to take the place of `header`'s own, which is a reference."""

@@ -65,7 +65,7 @@ class Twins:
         if may_leave_holes:
             # Stock the viewer with buffers and a picture, to fill holes from the first frame on.
             for _ in range(max(1 + _RESERVE_BUFFERS - self._viewer.spare_buffers, 1)):
-                fields = self._with_parameters(as_received(entry))
+                fields = self._with_parameters(entry.as_received())
                 outputs = self._viewer.decode(fields, -1, None, reserve=_RESERVE_BUFFERS)
                 for _, self._last_seen in outputs + self._viewer.stop():  # noqa: B020
                     pass
@@ -79,7 +79,7 @@ class Twins:
         self._sent += 1
         if wanted:
             self._wanted[serial] = self._sent
-        received = as_received(coded)
+        received = coded.as_received()
         certain = self._certain(coded) if coded.hit or self._codec == "hevc" else received
         self._doubtful |= coded.breaks_references
         fill = self._holes and (coded.hit or self._doubtful)
@@ -112,7 +112,7 @@ class Twins:
 
     def _certain(self, coded: CodedFrame) -> list[bytes]:
         if coded.absent_share == 1:
-            # Both twins would double a lone field, pair it wrongly or pass it over as a reference.
+            # Both twins would make the same of it, such as doubling a lone field.
             return [coded.new_parameters + coded.substitute]
         return [b"".join(map(self._up_to_gap, units)) for units in coded.fields]
 
@@ -147,10 +147,6 @@ class Twins:
                 frame, mark = self._seen.pop(serial, None), self._marked.pop(serial, None)
                 findings.append(Finding(serial, frame, _depth(frame, mark)))
         return findings
-
-
-def as_received(coded: CodedFrame) -> list[bytes]:
-    return [b"".join([unit.data for unit in units]) for units in coded.fields]
 
 
 def _depth(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> FloatArray | None:

@@ -163,6 +163,18 @@ def test_a_picture_whose_flagged_start_is_junk_is_given_up():
     assert_found(name, bytes(spoilt))
 
 
+@pytest.mark.parametrize("place", range(7, 13))
+def test_a_corrupt_slice_header_in_a_flagged_packet_spoils_what_it_does_in_ffmpeg(place):
+    name = "h264-slices-open-gop"
+    spoilt = bytearray(intact(name))
+    packets = streams.pictures(intact(name))[place].packets
+    at = spoilt.index(b"\0\0\1", packets[1] * streams.PACKET + 4)
+    spoilt[at // streams.PACKET * streams.PACKET + 1] |= 0x80
+    # The first slice of a reference P picture, with a frame_num out of turn.
+    spoilt[at + 3 : at + 6] = b"\x41\x9b\xff"
+    assert_found(name, bytes(spoilt))
+
+
 @pytest.mark.parametrize("first", [5, 25])
 def test_a_picture_whose_last_slices_fit_the_one_before_is_given_up(first):
     name = "h264-slices-cavlc"
