@@ -150,6 +150,8 @@ class Examiner(Generic[Measurement]):
         display = self._display
         while display and display[0][0] <= until and not (display[0][2].awaited or self._audit):
             case = heapq.heappop(display)[2]
+            if self._main.withholds(case.serial):
+                case.frozen, case.exposure = True, Exposure(max(case.exposure.losses, 1), 1.0)
             verdicts.append(
                 Verdict(case.frame, case.exposure, case.measurement, case.estimated, case.frozen)
             )

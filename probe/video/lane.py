@@ -30,6 +30,10 @@ class Lane:
     def running(self) -> bool:
         return self._decoded_to is not None
 
+    def withholds(self, serial: int) -> bool:
+        """Whether the viewer will never show that frame, although it may be intact."""
+        return self._twins is not None and self._twins.withheld == serial
+
     def is_behind(self, serial: int) -> bool:
         """Whether it has yet to pass a frame before `serial`."""
         return self._decoded_to is not None and self._decoded_to < serial - 1

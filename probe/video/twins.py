@@ -42,7 +42,10 @@ class Finding(NamedTuple):
 
 class Twins:
     def __init__(self, codec: str, detail: Detail) -> None:
+        self.withheld: int | None = None
+        """The last frame that will never come out because the viewer failed on a later one."""
         self._codec = codec
+        self._last_reference = 0
         self._viewer = Decoder(codec, detail, conceal=True)
         self._marker = Decoder(codec, detail, conceal=False)
         self._wanted: dict[int, int] = {}
@@ -91,6 +94,11 @@ class Twins:
             busy=busy,
             reserve=_RESERVE_BUFFERS if self._holes and not fill else 0,
         )
+        if coded.header.reference and self._codec == "mpeg2video":
+            # FFmpeg gives out one anchor only on finishing the next.
+            if self._viewer.refused and self._viewer.holds(self._last_reference):
+                self.withheld = self._last_reference
+            self._last_reference = serial
         marked: list[Output] = []
         # At a start there is nothing for a stand-in to stand among.
         for stand_in in () if self._starting else coded.stand_ins:

@@ -175,6 +175,18 @@ def test_a_corrupt_slice_header_in_a_flagged_packet_spoils_what_it_does_in_ffmpe
     assert_found(name, bytes(spoilt))
 
 
+@pytest.mark.parametrize("decode", ["always", "on-loss"])
+def test_an_anchor_that_ffmpeg_never_gives_out_is_frozen(decode):
+    spoilt, pictures = bytearray(intact("mpeg2")), streams.pictures(intact("mpeg2"))
+    before, hit = [each for each in pictures if each.reference][5:7]
+    at = spoilt.index(b"\0\0\1", hit.packets[2] * streams.PACKET + 4)
+    spoilt[at // streams.PACKET * streams.PACKET + 1] |= 0x80
+    spoilt[at + 3] |= 0x80  # a slice below the picture
+    assert before.pts not in plain_decode(bytes(spoilt))
+    _, frames = run(bytes(spoilt), decode=decode)
+    assert [frame.pts for frame in frames if frame.wmber == 0] == [before.pts]
+
+
 @pytest.mark.parametrize("first", [5, 25])
 def test_a_picture_whose_last_slices_fit_the_one_before_is_given_up(first):
     name = "h264-slices-cavlc"
