@@ -3,11 +3,10 @@
 import av
 
 from probe.video.coded import CodedFrame
-from probe.video.decoded import plane_array
+from probe.video.decoded import BLUE_DIFFERENCE, plane_array
 from probe.video.decoder import Decoder, Detail, Output, blank
 
 MAX_AUDIT_FRAMES = 32
-_BLUE_DIFFERENCE = 1
 
 
 class Audit:
@@ -37,11 +36,10 @@ class Audit:
 
     def _inspect(self, outputs: list[Output]) -> None:
         for _, frame in outputs:
-            if len(frame.planes) > _BLUE_DIFFERENCE:
+            if len(frame.planes) > BLUE_DIFFERENCE:
                 # An odd step meets both fields and every row of macroblocks.
-                self.found_damage |= not plane_array(frame, _BLUE_DIFFERENCE)[::3, 4::8].all()
+                self.found_damage |= not plane_array(frame, BLUE_DIFFERENCE)[::3, 4::8].all()
 
 
 def _blank_chroma(frame: av.VideoFrame) -> None:
-    if len(frame.planes) > _BLUE_DIFFERENCE:
-        blank(frame, _BLUE_DIFFERENCE)
+    blank(frame, (BLUE_DIFFERENCE,))

@@ -8,6 +8,7 @@ import numpy as np
 from probe.arrays import BoolArray, ByteArray, FloatArray
 
 MACROBLOCK = 16
+LUMA, BLUE_DIFFERENCE = 0, 1
 
 
 def grid_shape(width: int, height: int) -> tuple[int, int]:

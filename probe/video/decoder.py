@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import av
 import numpy as np
 
+from probe.video.decoded import BLUE_DIFFERENCE, LUMA
 from probe.video.limits import MAX_PICTURE_PIXELS
 
 _MAX_HELD_FRAMES = 40
@@ -155,6 +156,8 @@ def picture_starts(codec: str, data: bytes) -> list[int]:
     return list(accumulate(sizes[:-1]))
 
 
-def blank(frame: av.VideoFrame, plane: int = 0) -> None:
-    """Zero a plane, as in a buffer that was never used. No legal picture has that value."""
-    np.frombuffer(memoryview(frame.planes[plane]), np.uint8).fill(0)
+def blank(frame: av.VideoFrame, planes: Sequence[int] = (LUMA, BLUE_DIFFERENCE)) -> None:
+    """Zero planes, as in a buffer that was never used. No legal picture has that value."""
+    for index, plane in enumerate(frame.planes):
+        if index in planes:
+            np.frombuffer(memoryview(plane), np.uint8).fill(0)

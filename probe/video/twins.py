@@ -8,17 +8,13 @@ differ exactly where they depend on lost data, through any reference, prediction
 from typing import NamedTuple
 
 import av
-import numpy as np
 
-from probe import kernels
 from probe.arrays import FloatArray
 from probe.video.coded import CodedFrame
-from probe.video.decoded import MACROBLOCK, grid_shape, plane_array
 from probe.video.decoder import Decoder, Detail, Output, blank
+from probe.video.difference import depth
 from probe.video.units import Unit
 
-_FULL_DEPTH = np.float32(32 * MACROBLOCK**2)
-"""Twins that differ by 32 grey levels share nothing that matters."""
 _LONGEST_DELAY_FRAMES = 48
 _MAX_UNPAIRED_FRAMES = 8
 _RESERVE_BUFFERS = 2
@@ -153,15 +149,5 @@ class Twins:
             if overdue or not (self._viewer.holds(serial) or self._marker.holds(serial)):
                 del self._wanted[serial]
                 frame, mark = self._seen.pop(serial, None), self._marked.pop(serial, None)
-                findings.append(Finding(serial, frame, _depth(frame, mark)))
+                findings.append(Finding(serial, frame, depth(frame, mark)))
         return findings
-
-
-def _depth(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> FloatArray | None:
-    if seen is None or marked is None:
-        return None
-    first, second = plane_array(seen, 0), plane_array(marked, 0)
-    if first.shape != second.shape:
-        return np.ones(grid_shape(seen.width, seen.height), np.float32)
-    sums = kernels.block_differences(first, second).astype(np.float32)
-    return np.minimum(sums / _FULL_DEPTH, 1)
