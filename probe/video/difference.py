@@ -9,10 +9,17 @@ from probe.video.decoded import BLUE_DIFFERENCE, LUMA, MACROBLOCK, grid_shape, p
 
 _FULL_DEPTH = 32
 """Twins that differ by so many grey levels share nothing that matters."""
+_LEAST_CHROMA = 8
+"""Broadcast keeps to 16 and above."""
 
 
-def depth(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> FloatArray | None:
-    """From 0 to 1, or None unless both twins gave the frame."""
+def depth(
+    seen: av.VideoFrame | None, marked: av.VideoFrame | None, *, may_be_blank: bool = False
+) -> FloatArray | None:
+    """From 0 to 1, or None unless both twins gave the frame.
+
+    With `may_be_blank`, the viewer too may have left an unused buffer as it was.
+    """
     if seen is None or marked is None:
         return None
     if len({(each.width, each.height, each.format.name) for each in (seen, marked)}) > 1:
@@ -22,7 +29,10 @@ def depth(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> FloatArra
     if len(seen.planes) > BLUE_DIFFERENCE:
         # Wrong luma can clip to black or white in both twins, and agree from then on. Chroma
         # stays far from its limits.
-        far = np.abs(_centres(seen).astype(np.int16) - _centres(marked)) > _FULL_DEPTH
+        chroma = _centres(seen).astype(np.int16)
+        far = np.abs(chroma - _centres(marked)) > _FULL_DEPTH
+        if may_be_blank:
+            far |= chroma < _LEAST_CHROMA
         found[: len(far), : far.shape[1]][far] = 1
     return found
 

@@ -149,5 +149,6 @@ class Twins:
             if overdue or not (self._viewer.holds(serial) or self._marker.holds(serial)):
                 del self._wanted[serial]
                 frame, mark = self._seen.pop(serial, None), self._marked.pop(serial, None)
-                findings.append(Finding(serial, frame, depth(frame, mark)))
+                found = depth(frame, mark, may_be_blank=self._doubtful)
+                findings.append(Finding(serial, frame, found))
         return findings

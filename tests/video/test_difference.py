@@ -35,6 +35,13 @@ def test_blank_chroma_shows_damage_where_the_luma_agrees(pixel_format, rows, col
     assert depth(seen, marked).tolist() == [[0, 1, 0], [0, 0, 0]]
 
 
+def test_two_blank_pictures_agree_unless_the_viewer_may_have_failed():
+    unused = picture("yuv420p", (32, 16))
+    samples(unused.planes[1])[:, :8] = 0
+    assert depth(unused, unused).tolist() == [[0, 0]]
+    assert depth(unused, unused, may_be_blank=True).tolist() == [[1, 0]]
+
+
 @pytest.mark.parametrize("other", [("yuv420p", (16, 16)), ("gray",)])
 def test_twins_of_different_shapes_differ_everywhere(other):
     assert depth(picture("yuv420p"), picture(*other)).tolist() == [[1] * 3] * 2
