@@ -3,8 +3,6 @@
 PES boundaries are not trusted: after a gap, one PES packet can hold parts of several pictures.
 """
 
-from contextlib import suppress
-
 from probe.transport.records import Pes
 from probe.video.bits import START_CODE, HeaderError
 from probe.video.coded import CodedFrame
@@ -113,7 +111,10 @@ class Assembler:
             and not syntax.continues(unit.data[: unit.cut], self._last_slice)
         ):
             if syntax.slices_name_picture:
-                self._begin(unit, headless=True)
+                if self._start_is_missed(unit):
+                    self._astray = True  # and the picture counts as lost
+                else:
+                    self._begin(unit, headless=True)
                 return
             self._astray = self._gap_in_frame = True
         if self._astray:
@@ -167,22 +168,19 @@ class Assembler:
             frame.new_parameters += self._new_parameters
             self._new_parameters = b""
         frame.hit |= headless
-        if headless and self._start_is_missed(head):
-            self._give_up(frame)
         frame.hidden_loss |= headless and not self._near_gap(frame)
         self._prefix, self._stamp, self._last_slice = [], None, head
         self._astray = self._gap_since_slice = False
         self._bytes, self._slices = 0, [unit.data]
         self._append(unit)
 
-    def _start_is_missed(self, head: bytes) -> bool:
-        """Whether FFmpeg fails to see a new picture in `head`, the first slice that arrived."""
-        if not (self._gap_since_slice and self._last_slice) or self._stamp:
+    def _start_is_missed(self, unit: Unit) -> bool:
+        """Whether FFmpeg fails to see a new picture in a slice that is not the picture's first."""
+        if not (self._gap_since_slice and self._last_slice) or self._stamp or self._prefix:
             return False
-        with suppress(HeaderError):
-            address = self._syntax.address
-            return self._garbled or address(head) > address(self._last_slice)
-        return True
+        address = self._syntax.address
+        later = address(unit.data[: unit.cut]) > address(self._last_slice)
+        return later or self._garbled
 
     def _give_up(self, frame: CodedFrame) -> None:
         frame.hit, frame.absent_share = True, 1.0

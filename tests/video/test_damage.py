@@ -152,14 +152,14 @@ def test_frames_that_ffmpeg_holds_back_after_an_outage_are_frozen(end):
     assert_found(name, streams.without_packets(intact(name), lost))
 
 
-def test_a_picture_whose_flagged_start_is_junk_is_given_up():
+def test_a_picture_whose_flagged_start_is_junk_is_lost():
     name = "h264-slices-cavlc"
     spoilt = bytearray(intact(name))
     at = streams.pictures(intact(name))[25].packets[0] * streams.PACKET
     spoilt[at + 1] |= 0x80
     spoilt[at + 3] &= ~0x20  # no adaptation field
     spoilt[at + 4 : at + streams.PACKET] = Random(0).randbytes(streams.PACKET - 4)
-    assert run(bytes(spoilt))[1][25].damaged_share == 1
+    assert run(bytes(spoilt))[1][25].lost
     assert_found(name, bytes(spoilt))
 
 
@@ -188,10 +188,10 @@ def test_an_anchor_that_ffmpeg_never_gives_out_is_frozen(decode):
 
 
 @pytest.mark.parametrize("first", [5, 25])
-def test_a_picture_whose_last_slices_fit_the_one_before_is_given_up(first):
+def test_a_picture_whose_last_slices_fit_the_one_before_is_lost(first):
     name = "h264-slices-cavlc"
     half = len(streams.pictures(intact(name))[first + 1].packets) // 2
     lost = packets_from(name, (first, 1), (first + 1, half))
     _, frames = run(streams.without_packets(intact(name), lost))
-    assert frames[first + 1].damaged_share == 1
+    assert frames[first + 1].lost
     assert_found(name, streams.without_packets(intact(name), lost))
