@@ -20,9 +20,9 @@ _MAX_UNPAIRED_FRAMES = 8
 _RESERVE_BUFFERS = 2
 _NO_QUANTISER = b"\0\0\xff\xff"
 _HEVC_SLICES_END = 32 << 1
-# After a gap or a bit error the HEVC decoder can run past the end of a slice's data. It carries on
-# in both twins alike, unless one of them reads this.
-_NOISE = bytes(pow(7, index, 251) + 4 for index in range(1, 1025)) * 4
+# After a gap or a bit error the HEVC decoder can run past the end of a slice's data, and carry on
+# in both twins alike. On reading these bytes, its arithmetic decoder soon ends the slice.
+_ALL_ONES = b"\xff" * 4096
 
 
 class Finding(NamedTuple):
@@ -55,7 +55,7 @@ class Twins:
         self._starting = False
         self._holes = False
         self._doubtful = False
-        """A reference has been lost, so the viewer may fail on an intact frame too."""
+        """Since the start, a loss may have made the viewer leave part of a buffer unwritten."""
 
     def start(self, entry: CodedFrame, *, may_leave_holes: bool) -> None:
         """Get ready for `entry`, which is the next frame to be decoded."""
@@ -80,7 +80,7 @@ class Twins:
             self._wanted[serial] = self._sent
         received = coded.as_received()
         certain = self._certain(coded) if coded.hit or self._codec == "hevc" else received
-        self._doubtful |= coded.breaks_references
+        self._doubtful |= coded.breaks_references or (coded.hit and self._codec == "hevc")
         fill = self._holes and (coded.hit or self._doubtful)
         busy = [*self._seen.values(), *([self._last_seen] if self._last_seen else ())]
         seen = self._viewer.decode(
@@ -126,7 +126,7 @@ class Twins:
             return unit.data[:4] + _NO_QUANTISER  # the viewer conceals this slice from its start
         data = unit.data[: unit.cut]
         hevc_slice = self._codec == "hevc" and len(data) > 3 and data[3] < _HEVC_SLICES_END
-        return data + _NOISE if hevc_slice else data
+        return data + _ALL_ONES if hevc_slice else data
 
     def _repeat_last_picture(self, frame: av.VideoFrame) -> None:
         for source, target in zip(
