@@ -99,8 +99,10 @@ class Timing:
                     watched += [("pid_errors", pid), ("pts_errors", pid)]
         before = self._deadlines
         self._deadlines = {key: before.get(key) or _Deadline(_LIMITS[key[0]]) for key in watched}
-        self._pcr_pids = {p.pcr_pid for p in lineup.programmes.values() if p.pcr_pid is not None}
-        self._clocks = {pid: self._clocks[pid] for pid in self._pcr_pids & self._clocks.keys()}
+        pcr_pids = {p.pcr_pid for p in lineup.programmes.values() if p.pcr_pid is not None}
+        if pcr_pids != self._pcr_pids:
+            self._clocks = {pid: self._clocks[pid] for pid in pcr_pids & self._clocks.keys()}
+        self._pcr_pids = pcr_pids
         if self._has_cat and not lineup.has_cat:
             self._cat_due = self._now + _CAT_LIMIT
         self._has_cat = lineup.has_cat

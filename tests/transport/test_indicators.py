@@ -119,3 +119,13 @@ def test_scrambling_needs_a_cat(with_cat, faults):
 def test_counters_add_field_by_field():
     total = TransportCounters(5, cat_errors=1) + TransportCounters(7, 2, cat_errors=3)
     assert total == TransportCounters(12, 2, cat_errors=4)
+
+
+@pytest.mark.parametrize("chunk", [188 * 8, 188 * 100])
+def test_a_pcr_jump_before_any_table_counts_however_the_input_is_cut(chunk):
+    mux, reader = Mux(), Demux()
+    packets = mux.video(0, 7) + mux.packet(VIDEO, pcr=27_000_000 * 60)
+    data = b"".join(packets + mux.packet(VIDEO, pcr=0) + mux.video(1, 7))
+    for start in range(0, len(data), chunk):
+        reader.feed(data[start : start + chunk])
+    assert reader.take_counters().pcr_discontinuity_errors == 1
