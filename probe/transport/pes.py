@@ -194,7 +194,9 @@ class PesAssembler:
             short = (declared_size(data) or 0) - len(data)
             if short >= _UNSEEN_LOSS_BYTES and not gaps and not unfinished:
                 gaps = {len(data): short}
-        marks = tuple(Gap(at - begin, lost, pes.corrupt.get(at, b"")) for at, lost in gaps.items())
+        marks: tuple[Gap, ...] = ()
+        if gaps:
+            marks = tuple(Gap(at - begin, n, pes.corrupt.get(at, b"")) for at, n in gaps.items())
         payload = bytes(memoryview(data)[begin:])
         return Pes(self._pid, payload, pts, dts, marks, pes.discontinuity, unfinished)
 

@@ -198,7 +198,7 @@ class Assembler:
         frame.hit |= self._gap_since_slice and len(self._slices) != self._layout.usual_count
         whole = frame.header.structure == FRAME and not frame.unfinished
         if whole and (share := self._layout.take(self._slices)):
-            frame.hit, frame.absent_share = True, max(share, frame.absent_share)
+            frame.hit, frame.absent_share = True, share
             frame.hidden_loss = not self._near_gap(frame)
 
     def _end_frame(self, frame: CodedFrame) -> None:
