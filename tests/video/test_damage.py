@@ -33,8 +33,9 @@ def test_the_map_is_true_and_the_same_in_both_modes(name, kind):
     always, on_loss = analyse(spoilt, "always"), analyse(spoilt, "on-loss")
     agreement = judge(always, truth, plain_decode(spoilt, pid))
     assert agreement.recall >= 0.9
-    # Nothing tells which bytes of a flagged packet are sound, and here it can span two slices.
-    assert agreement.precision >= (0.5 if kind == "flagged packets" else 0.7)
+    # Nothing tells which bytes of a flagged packet are sound, and these pictures are small.
+    lower = {"mpeg2": 0.5, "hevc-open-gop": 0.65} if kind == "flagged packets" else {}
+    assert agreement.precision >= lower.get(name, 0.7)
     assert always.scores.frames == FRAMES
     assert on_loss.scores.wmber == pytest.approx(always.scores.wmber, abs=1e-9)
 
