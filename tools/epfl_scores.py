@@ -8,8 +8,8 @@ from pathlib import Path
 import av
 
 import probe
-from probe.lab.clip_scores import reweighed, score_clip
-from probe.lab.playback import play
+from probe.lab.gaze.playback import play
+from probe.lab.mos.clip_scores import reweighed, score_clip
 from probe.quality.records import FrameScore
 from probe.saliency.tracker import SALIENCY_NAMES, SaliencyTracker
 from probe.settings import Settings

@@ -24,7 +24,7 @@ from pathlib import Path
 import av
 
 from probe.errors import ProbeError
-from probe.lab.demo import ENCODERS, make_stream
+from probe.lab.streams.demo import ENCODERS, make_stream
 from probe.pipeline import Pipeline
 from probe.settings import Settings
 from probe.sources.capture import read_capture

@@ -11,9 +11,9 @@ from pathlib import Path
 from tqdm import tqdm
 
 from probe.lab import attention
-from probe.lab.gaze import fixations_of, read_fixations
-from probe.lab.gaze_evaluation import GazeScore, SaliencyModel, score_video
-from probe.lab.playback import play
+from probe.lab.gaze.evaluation import GazeScore, SaliencyModel, score_video
+from probe.lab.gaze.fixations import fixations_of, read_fixations
+from probe.lab.gaze.playback import play
 from probe.saliency.papers import PAPER_NAMES
 from probe.saliency.tracker import SaliencyTracker
 from tools.corpus import corpus_path

@@ -14,10 +14,10 @@ from statistics import fmean
 import numpy as np
 
 from probe.arrays import FloatArray
-from probe.lab.calibration import Sample, calibrate
-from probe.lab.clip_scores import pooled
-from probe.lab.curve import TOLERANCE, Scale
-from probe.lab.evaluation import BY_CONTENT, TEN_FOLDS, Metric, Panel
+from probe.lab.mos.calibration import Sample, calibrate
+from probe.lab.mos.clip_scores import pooled
+from probe.lab.mos.curve import TOLERANCE, Scale
+from probe.lab.mos.evaluation import BY_CONTENT, TEN_FOLDS, Metric, Panel
 from probe.quality.mos_table import (
     DEFAULT_TABLE,
     POOLING_NAMES,

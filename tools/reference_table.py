@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from probe.arrays import FloatArray
-from probe.lab.agreement import content_folds
-from probe.lab.clip_scores import pooled, score_clip
 from probe.lab.compare import METRIC_NAMES
 from probe.lab.compare.ewpsnr import fit_pooling_weights, weighted_pooling
 from probe.lab.compare.staq.mapping import fit_mapping
-from probe.lab.curve import TOLERANCE, Scale
-from probe.lab.evaluation import BY_CONTENT, Judgement, Metric, Panel
+from probe.lab.mos.agreement import content_folds
+from probe.lab.mos.clip_scores import pooled, score_clip
+from probe.lab.mos.curve import TOLERANCE, Scale
+from probe.lab.mos.evaluation import BY_CONTENT, Judgement, Metric, Panel
 from probe.quality.mos_table import load_table
 from probe.settings import Settings
 from tools import epfl_scores

@@ -12,10 +12,10 @@ from typing import TextIO
 from probe.analysis import Progress, drive
 from probe.cli.summary_table import format_summary
 from probe.errors import MissingExtraError, ProbeError, UsageError
-from probe.lab.maps import MapStack
 from probe.pipeline import FrameListener, Pipeline
 from probe.quality.pooling import POOLING_NAMES
 from probe.quality.records import FrameScore
+from probe.report.maps import MapStack
 from probe.saliency.tracker import SALIENCY_NAMES
 from probe.settings import DECODE_MODES, Settings
 from probe.summary import SCHEMA, Summary
@@ -73,7 +73,7 @@ def execute(arguments: argparse.Namespace) -> int:
         pipeline = Pipeline(settings, on_frame)
         if arguments.report:
             try:
-                from probe.lab.page import ReportPage
+                from probe.report.page import ReportPage
             except ModuleNotFoundError as error:
                 raise MissingExtraError("--report", "report") from error
             page = ReportPage(Path(arguments.input).name)

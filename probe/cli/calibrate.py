@@ -6,9 +6,9 @@ from pathlib import Path
 
 from probe.cli.rating_options import add_rating_options, ratings_of
 from probe.errors import ProbeError, UsageError
-from probe.lab.calibration import Sample, calibrate, samples_of
-from probe.lab.rated_metrics import PROBE_METRICS, Bench, clip_impairments, column_impairments
-from probe.lab.ratings import Ratings
+from probe.lab.mos.calibration import Sample, calibrate, samples_of
+from probe.lab.mos.rated_metrics import PROBE_METRICS, Bench, clip_impairments, column_impairments
+from probe.lab.mos.ratings import Ratings
 from probe.quality.mos_table import (
     LARGEST_LOSS_EXPONENT,
     MEASURES,

@@ -4,7 +4,7 @@ import argparse
 
 from probe.cli.daemon_options import add_daemon_options, daemon_config
 from probe.errors import ProbeError
-from probe.text import printable
+from probe.runtime.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 
 from probe.cli.summary_table import format_summary
 from probe.errors import MissingExtraError, ProbeError
-from probe.lab.demo import FRAME_RATE, FRAMES, Trial, make_stream, run_trials
-from probe.lab.moments import WorstMoments
-from probe.lab.overlay import to_png
-from probe.lab.scene import HEIGHT, WIDTH
+from probe.lab.streams.demo import FRAME_RATE, FRAMES, Trial, make_stream, run_trials
+from probe.lab.streams.scene import HEIGHT, WIDTH
 from probe.quality.records import FrameScore
+from probe.report.moments import WorstMoments
+from probe.report.overlay import to_png
 from probe.summary import SCHEMA, Summary
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
@@ -48,7 +48,7 @@ def execute(arguments: argparse.Namespace) -> int:
     page = None
     if arguments.report:
         try:
-            from probe.lab.page import ReportPage
+            from probe.report.page import ReportPage
         except ModuleNotFoundError as error:
             raise MissingExtraError("--report", "report") from error
         page = ReportPage("A balloon at dusk, at four levels of loss")

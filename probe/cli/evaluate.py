@@ -12,15 +12,15 @@ from tqdm import tqdm
 from probe.cli.rating_options import add_rating_options, ratings_of
 from probe.errors import ProbeError, UsageError
 from probe.lab import attention
-from probe.lab.evaluation import Panel, look_up_all
-from probe.lab.gaze import fixations_of, read_fixations
-from probe.lab.gaze_evaluation import SaliencyModel, score_video
-from probe.lab.rated_metrics import Bench, default_metric_names, gather_metrics
+from probe.lab.gaze.evaluation import SaliencyModel, score_video
+from probe.lab.gaze.fixations import fixations_of, read_fixations
+from probe.lab.mos.evaluation import Panel, look_up_all
+from probe.lab.mos.rated_metrics import Bench, default_metric_names, gather_metrics
 from probe.quality.mos_table import load_table
+from probe.runtime.text import printable
 from probe.saliency.faces import FaceDetector, open_detector
 from probe.saliency.tracker import SALIENCY_NAMES, SaliencyTracker
 from probe.settings import Settings
-from probe.text import printable
 
 _FEWEST_RATINGS = 5
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
@@ -82,7 +82,7 @@ def _against_scores(arguments: argparse.Namespace) -> list[_Row]:
             judgements.append(panel.judge_prediction(metric.name, "in use", "none", predicted))
         judgements += panel.judge(metric)
     if arguments.plot:
-        from probe.lab.scatter import save_scatter  # Matplotlib is slow to import.
+        from probe.lab.mos.scatter import save_scatter  # Matplotlib is slow to import.
 
         save_scatter(arguments.plot, judgements, panel)
     return [

@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from probe.errors import ProbeError, UsageError
-from probe.lab.impair import DATAGRAM_PACKETS, PROFILES, Damage, Impairer, Impairment
+from probe.lab.streams.impair import DATAGRAM_PACKETS, PROFILES, Damage, Impairer, Impairment
 from probe.sources.recording import open_recording
 from probe.transport.packets import NULL_PID
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from probe import __version__
 from probe.errors import MissingExtraError, ProbeError, UsageError
-from probe.text import printable
+from probe.runtime.text import printable
 
 _COMMANDS = {
     "analyze": "score a recording",

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from probe.lab.curve import Scale
-from probe.lab.ratings import Ratings, read_ratings
+from probe.lab.mos.curve import Scale
+from probe.lab.mos.ratings import Ratings, read_ratings
 
 
 def add_rating_options(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from probe.runtime.text import printable
 from probe.summary import ServiceSummary, Summary
-from probe.text import printable
 
 _HEADINGS = (
     *("Service", "Name", "Codec", "State"),

@@ -10,7 +10,7 @@ from typing import Any
 
 from probe.config.keys import FORMAT_VERSION, KEYS, variable_of
 from probe.errors import UsageError
-from probe.text import printable, read_user_text
+from probe.runtime.text import printable, read_user_text
 
 _log = logging.getLogger(__name__)
 CONFIG_VARIABLE = "WMBER_CONFIG"

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from probe.complaint import Complaint
 from probe.errors import ProbeError
 from probe.pipeline import Pipeline, Summary
+from probe.runtime.fault_log import FaultLog
 from probe.settings import Effort, Settings
 from probe.sources.records import Chunk
 
@@ -39,7 +39,7 @@ class Analysis:
         self._fed = False
         self._restarts = 0
         self._now_s = float("-inf")
-        self._complaint = Complaint(_log)
+        self._faults = FaultLog(_log)
 
     def feed(self, chunk: Chunk, effort: Effort) -> None:
         if effort != self._effort:
@@ -83,7 +83,7 @@ class Analysis:
         except ProbeError:
             raise
         except Exception as error:
-            self._complaint.make(f"the analysis restarts after {error!r}; please report this")
+            self._faults.failed(f"the analysis restarts after {error!r}; please report this")
             self._restarts += 1
             self._pipeline.restart(self._service_id)
             return None

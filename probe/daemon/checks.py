@@ -10,12 +10,12 @@ from dataclasses import asdict, dataclass
 
 import av
 
-from probe.bell import Bell
 from probe.config.records import Config
 from probe.daemon.parts import make_source, make_tuner
 from probe.errors import ProbeError
 from probe.pipeline import Pipeline
 from probe.receiver.serial_line import serial_line
+from probe.runtime.wakeup import Wakeup
 from probe.saliency.faces import open_detector
 from probe.saliency.model import find_model
 from probe.sources.address import UdpAddress
@@ -68,7 +68,7 @@ def run_checks(config: Config) -> Iterator[Finding]:
 
 
 def _input(config: Config) -> _Outcome:
-    source, inbox, done = make_source(config), Inbox(), Bell()
+    source, inbox, done = make_source(config), Inbox(), Wakeup()
     intake = Intake(source, inbox, done, reopen=False)
     intake.start()
     try:
@@ -81,7 +81,7 @@ def _input(config: Config) -> _Outcome:
         intake.stop()
 
 
-def _listen(config: Config, inbox: Inbox, done: Bell) -> _Outcome:
+def _listen(config: Config, inbox: Inbox, done: Wakeup) -> _Outcome:
     demux, wanted = Demux(), config.analysis.service_id
     heard, deadline_s = False, time.monotonic() + _LISTEN_S
     while time.monotonic() < deadline_s:
@@ -164,7 +164,7 @@ def _broker(config: Config) -> _Outcome:
     broker = config.delivery.broker
     name = topic(broker.prefix, config.device_id, "check")
     # Its own client id and topic leave a running daemon and its subscribers undisturbed.
-    with closing(Connection(broker, f"{broker.prefix}-{config.device_id}-check", Bell())) as link:
+    with closing(Connection(broker, f"{broker.prefix}-{config.device_id}-check", Wakeup())) as link:
         refusal = link.publish(name, b"{}")
     if refusal:
         own = topic(broker.prefix, config.device_id, "+")

@@ -3,7 +3,7 @@
 import time
 from typing import Protocol
 
-from probe.bell import Bell
+from probe.runtime.wakeup import Wakeup
 
 
 class Clock(Protocol):
@@ -21,15 +21,15 @@ class Clock(Protocol):
 
 
 class SystemClock:
-    """`bell` cuts a sleep short."""
+    """`wakeup` cuts a sleep short."""
 
     monotonic = staticmethod(time.monotonic)
     wall = staticmethod(time.time)
     cpu = staticmethod(time.process_time)
 
-    def __init__(self, bell: Bell) -> None:
-        self._bell = bell
+    def __init__(self, wakeup: Wakeup) -> None:
+        self._wakeup = wakeup
 
     def sleep_until(self, monotonic_s: float) -> None:
-        if self._bell.wait(monotonic_s - time.monotonic()):
-            self._bell.silence()
+        if self._wakeup.wait(monotonic_s - time.monotonic()):
+            self._wakeup.clear()

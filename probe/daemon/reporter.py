@@ -11,9 +11,8 @@ from probe.daemon.analysis import Period
 from probe.daemon.clock import Clock
 from probe.quality.alarms import AlarmChange, AlarmRules, Alarms, Observation
 from probe.quality.records import Scores
-from probe.receiver.records import Health
+from probe.receiver.records import Health, InputCounters
 from probe.receiver.tuner import TunerWatch
-from probe.sources.records import InputCounters
 from probe.summary import ServiceSummary
 from probe.telemetry import messages
 from probe.telemetry.messages import Payload, Sender

@@ -6,7 +6,6 @@ import secrets
 import signal
 from contextlib import ExitStack
 
-from probe.bell import Bell
 from probe.config.records import Config
 from probe.daemon.analysis import Analysis
 from probe.daemon.clock import SystemClock
@@ -15,6 +14,7 @@ from probe.daemon.parts import make_outlet, make_source, make_tuner
 from probe.daemon.reporter import Display, Reporter
 from probe.receiver.service_manager import ServiceManager
 from probe.receiver.tuner import TunerWatch
+from probe.runtime.wakeup import Wakeup
 from probe.sources.address import FileAddress, UdpAddress
 from probe.sources.inbox import Inbox
 from probe.sources.intake import Intake
@@ -28,21 +28,21 @@ class _StopSignals:
 
     _NUMBERS = (signal.SIGTERM, signal.SIGINT)
 
-    def __init__(self, bell: Bell) -> None:
+    def __init__(self, wakeup: Wakeup) -> None:
         self.received = False
-        self._bell = bell
+        self._wakeup = wakeup
         for number in self._NUMBERS:
             signal.signal(number, self._receive)
 
     def _receive(self, number: int, _frame: object) -> None:
         self.received = True
-        self._bell.ring()
+        self._wakeup.set()
         signal.signal(number, signal.SIG_DFL)
 
 
 def serve(config: Config) -> None:
     """Until a signal or the end of a file. Call it on the main thread."""
-    wake = Bell()
+    wake = Wakeup()
     clock = SystemClock(wake)
     systemd = ServiceManager(os.environ)
     sender = Sender(config.device_id, secrets.token_hex(8), config.privacy)

@@ -11,13 +11,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from probe.backoff import Backoff
-from probe.complaint import Complaint
 from probe.errors import ProbeError
 from probe.fleet.database import RefusedError, WriteError
 from probe.fleet.line_protocol import lines, write_check
 from probe.fleet.records import Event, Message, Rejection, Report
 from probe.fleet.subscription import WINDOW_MESSAGES, Acknowledge
+from probe.runtime.backoff import Backoff
+from probe.runtime.fault_log import FaultLog
 
 _BATCH_MESSAGES = 1000
 _GATHER_S = 0.02
@@ -120,16 +120,16 @@ class Archive:
     def _settle(self, messages: Sequence[bytes]) -> bool:
         """Keep trying until each message is stored or refused for good. False if stopped first."""
         parts = [messages] if messages else []
-        backoff, complaint = Backoff(*_RETRY_S), Complaint(_log)
+        backoff, faults = Backoff(*_RETRY_S), FaultLog(_log)
         while parts:
             try:
                 parts[-1:] = self._attempt(parts[-1])
             except WriteError as error:
-                complaint.make(f"cannot write to the database: {error}; trying again")
+                faults.failed(f"cannot write to the database: {error}; trying again")
                 self.write_failures += 1
                 if self._stopping.wait(backoff.next_delay_s()):
                     return False
-        complaint.withdraw("the database accepts writes again")
+        faults.recovered("the database accepts writes again")
         return True
 
     def _attempt(self, messages: Sequence[bytes]) -> list[Sequence[bytes]]:

@@ -13,8 +13,7 @@ from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 from probe.errors import UsageError
-from probe.telemetry.broker import read_password
-from probe.text import printable
+from probe.runtime.text import printable, read_password
 
 _TIMEOUT_S = 30
 _MAX_ANSWER_BYTES = 4096

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from probe.fleet.records import Event, Message, Rejection, Removal, Report, Status
+from probe.runtime.text import printable
 from probe.telemetry.messages import SCHEMA
-from probe.text import printable
 
 MAX_PAYLOAD_BYTES = 16_384
 _MAX_FIELDS = 200

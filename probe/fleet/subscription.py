@@ -22,9 +22,9 @@ from probe.errors import ProbeError
 from probe.fleet.decoding import decode
 from probe.fleet.publish_properties import ignore_publish_properties
 from probe.fleet.records import Message, Rejection
+from probe.runtime.text import printable
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.topics import topic
-from probe.text import printable
 
 WINDOW_MESSAGES = 20_000
 """How many unacknowledged messages an MQTT 5 broker may send. Mosquitto's default is 20."""

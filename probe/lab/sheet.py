@@ -13,7 +13,7 @@ import numpy as np
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
-from probe.text import read_user_text
+from probe.runtime.text import read_user_text
 
 _DELIMITERS = ",;\t|"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")

@@ -11,7 +11,7 @@ from typing import Any
 
 from probe.errors import UsageError
 from probe.quality.records import FrameScore
-from probe.text import read_user_text
+from probe.runtime.text import read_user_text
 
 DEFAULT_TABLE = Path(__file__).with_name("default_mos_table.json")
 WORST_MOS, BEST_MOS = 1.0, 5.0

@@ -5,11 +5,11 @@ import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from probe.backoff import Backoff
-from probe.complaint import Complaint
 from probe.errors import ProbeError
 from probe.receiver.serial_line import serial_line
-from probe.text import printable
+from probe.runtime.backoff import Backoff
+from probe.runtime.fault_log import FaultLog
+from probe.runtime.text import printable
 
 _log = logging.getLogger(__name__)
 _READ_TIMEOUT_S = 2.0
@@ -61,12 +61,12 @@ class Console:
         self._stop.set()
 
     def _run(self) -> None:
-        backoff, complaint = Backoff(0.5, 10), Complaint(_log)
+        backoff, faults = Backoff(0.5, 10), FaultLog(_log)
         while not self._stop.is_set():
             try:
                 with serial_line(self._path, self._baud, _READ_TIMEOUT_S) as line:
                     backoff.reset()
-                    complaint.withdraw(f"the console {self._path} is back")
+                    faults.recovered(f"the console {self._path} is back")
                     while not self._stop.is_set():
                         typed = line.read(1) + line.read(line.in_waiting)
                         if b"\r" in typed or b"\n" in typed:
@@ -75,5 +75,5 @@ class Console:
                             self._stop.wait(_PAUSE_S)
                             line.reset_input_buffer()
             except ProbeError as error:
-                complaint.make(str(error))
+                faults.failed(str(error))
                 self._stop.wait(backoff.next_delay_s())

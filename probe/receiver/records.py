@@ -4,6 +4,22 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, slots=True)
+class InputCounters:
+    """One interval of the input. None is what does not apply to this kind of input."""
+
+    input_bytes: int = 0
+    no_signal_s: float = 0.0
+    input_reopens: int = 0
+    queue_dropped_bytes: int = 0
+    socket_drops: int | None = None
+    demux_overflows: int | None = None
+    rtp_lost: int | None = None
+    rtp_reordered: int | None = None
+    rtp_duplicates: int | None = None
+    rtp_malformed: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class TunerReading:
     """The name of each field gives its scale. None is what the tuner does not tell."""
 

@@ -5,7 +5,7 @@ import os
 import socket
 from collections.abc import Mapping
 
-from probe.complaint import Complaint
+from probe.runtime.fault_log import FaultLog
 
 _log = logging.getLogger(__name__)
 _PINGS_PER_TIMEOUT = 4
@@ -20,7 +20,7 @@ class ServiceManager:
         watched = ours and timeout_us.isdecimal()
         self._ping_period_s = int(timeout_us) / 1e6 / _PINGS_PER_TIMEOUT if watched else None
         self._next_ping_s = float("-inf")
-        self._complaint = Complaint(_log)
+        self._faults = FaultLog(_log)
 
     def ready(self) -> None:
         self._notify("READY=1")
@@ -41,4 +41,4 @@ class ServiceManager:
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
                 channel.sendto(line.encode(), socket.MSG_DONTWAIT, self._address)
         except OSError as error:
-            self._complaint.make(f"cannot notify systemd: {error.strerror}; check NOTIFY_SOCKET")
+            self._faults.failed(f"cannot notify systemd: {error.strerror}; check NOTIFY_SOCKET")

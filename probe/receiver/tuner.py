@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Hashable
 from typing import Protocol
 
-from probe.complaint import Complaint
 from probe.errors import ProbeError
 from probe.receiver.records import TunerReading
+from probe.runtime.fault_log import FaultLog
 
 _log = logging.getLogger(__name__)
 
@@ -51,11 +51,11 @@ class TunerWatch:
         self._stop.set()
 
     def _run(self) -> None:
-        complaint = Complaint(_log)
+        faults = FaultLog(_log)
         phase_s = time.monotonic() + self._interval_s / 2
         while not self._stop.wait((phase_s - time.monotonic()) % self._interval_s):
             try:
                 self._latest.append(self._tuner.read())
-                complaint.withdraw("the tuner answers again")
+                faults.recovered("the tuner answers again")
             except ProbeError as error:
-                complaint.make(str(error))
+                faults.failed(str(error))

@@ -5,10 +5,10 @@ import logging
 import time
 from pathlib import Path
 
-from probe.bell import Bell
-from probe.complaint import Complaint
 from probe.receiver import dvb_api as api
 from probe.receiver.device import CharacterDevice, Device, OpenDevice, device_fault
+from probe.runtime.fault_log import FaultLog
+from probe.runtime.wakeup import Wakeup
 from probe.sources.inbox import Inbox
 from probe.sources.intake import SourceError
 from probe.sources.records import Break
@@ -29,7 +29,7 @@ class DemuxFilter:
         self._device = device
         self._pids = {PAT_PID}
         self._refused: set[int] = set()
-        self._complaint = Complaint(_log)
+        self._faults = FaultLog(_log)
         self.buffer_bytes = self._set_buffer()
         # Any PES type but OTHER would take the slot of the viewer's decoder.
         parameters = api.PES_FILTER.pack(
@@ -55,7 +55,7 @@ class DemuxFilter:
                 if error.errno == errno.ENODEV:
                     raise
                 self._refused.add(pid)
-                self._complaint.make("the demux has no filter to spare; choose one service")
+                self._faults.failed("the demux has no filter to spare; choose one service")
 
     def decoder_video_pid(self) -> int | None:
         """None without a hardware decoder, or while it shows nothing."""
@@ -121,7 +121,7 @@ class DvbTap:
         except OSError as error:
             raise SourceError(device_fault(self._path, error, "video")) from error
 
-    def pump(self, inbox: Inbox, stop: Bell) -> None:
+    def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         tap = self._filter
         assert tap is not None
         # No broadcast multiplex exceeds 80 Mbit/s, so this fills half of the ring at most.

@@ -8,11 +8,11 @@ from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 
 from probe import __version__
-from probe.bell import Bell
+from probe.runtime.text import read_password
+from probe.runtime.wakeup import Wakeup
 from probe.sources.address import HttpAddress
 from probe.sources.inbox import Inbox
 from probe.sources.intake import SourceError
-from probe.telemetry.broker import read_password
 from probe.transport.packets import SYNC_BYTE
 
 _TIMEOUT_S = 10.0
@@ -50,18 +50,18 @@ class HttpSource:
             reason = getattr(error, "reason", error)
             raise self._fault(f"cannot be reached ({reason})", "the URL and the server") from error
 
-    def pump(self, inbox: Inbox, stop: Bell) -> None:
+    def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         response = self._response
         assert response is not None
         try:
             inbox.put(self._read_head(response))
             if not response.isclosed():
                 _wake_rarely(response)
-            while not stop.rung and (data := response.read1(_READ_BYTES)):
+            while not stop.is_set and (data := response.read1(_READ_BYTES)):
                 inbox.put(data)
         except (OSError, HTTPException) as error:
             raise self._fault(f"broke off the stream ({error})", "the server") from error
-        if not stop.rung:
+        if not stop.is_set:
             raise self._fault("ended the stream", "the server")
 
     def close(self) -> None:

@@ -6,7 +6,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from probe.sources.records import Break, Chunk, End, InputCounters, Item, Selection
+from probe.receiver.records import InputCounters
+from probe.sources.records import Break, Chunk, End, Item, Selection
 
 _CAPACITY_BYTES = 24 << 20
 _BATCH_S = 1.0

@@ -5,10 +5,10 @@ import threading
 import time
 from typing import Protocol
 
-from probe.backoff import Backoff
-from probe.bell import Bell
-from probe.complaint import Complaint
 from probe.errors import ProbeError
+from probe.runtime.backoff import Backoff
+from probe.runtime.fault_log import FaultLog
+from probe.runtime.wakeup import Wakeup
 from probe.sources.inbox import Inbox
 from probe.sources.records import Break, End
 
@@ -29,7 +29,7 @@ class Source(Protocol):
 
     def open(self) -> None: ...
 
-    def pump(self, inbox: Inbox, stop: Bell) -> None:
+    def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         """Read until `stop` rings or the input ends for good."""
 
     def close(self) -> None:
@@ -39,12 +39,12 @@ class Source(Protocol):
 class Intake:
     """`done` rings once the `End` is in the inbox. Without `reopen`, the first fault is the end."""
 
-    def __init__(self, source: Source, inbox: Inbox, done: Bell, *, reopen: bool = True) -> None:
+    def __init__(self, source: Source, inbox: Inbox, done: Wakeup, *, reopen: bool = True) -> None:
         self._reopen = reopen
         self._source = source
         self._inbox = inbox
         self._done = done
-        self._stop = Bell()
+        self._stop = Wakeup()
         self._is_open = False
         self._thread = threading.Thread(target=self._run, name="intake", daemon=True)
 
@@ -63,7 +63,7 @@ class Intake:
 
     def stop(self) -> None:
         """Give the source a moment to hand over what it holds, and then end the inbox."""
-        self._stop.ring()
+        self._stop.set()
         if self._thread.is_alive():
             self._thread.join(_LAST_READ_S)
         self._inbox.mark(End())
@@ -74,10 +74,10 @@ class Intake:
             self._inbox.mark(End())
         except Exception as error:
             self._inbox.mark(End(error))
-        self._done.ring()
+        self._done.set()
 
     def _keep_open(self) -> None:
-        backoff, complaint = Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S), Complaint(_log)
+        backoff, faults = Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S), FaultLog(_log)
         while True:
             start_s = time.monotonic()
             try:
@@ -90,7 +90,7 @@ class Intake:
                     raise
                 if time.monotonic() - start_s > _STABLE_S:
                     backoff.reset()
-                complaint.make(str(error))
+                faults.failed(str(error))
             finally:
                 self._is_open = False
                 self._source.close()

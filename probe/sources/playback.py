@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from probe.bell import Bell
 from probe.errors import ProbeError
+from probe.runtime.wakeup import Wakeup
 from probe.sources.inbox import Inbox
 from probe.sources.recording import open_recording
 from probe.sources.stream_clock import StreamClock
@@ -31,7 +31,7 @@ class Playback:
             raise ProbeError(f"{recording.name} is no transport stream; score it with 'analyze'")
         self._chunks = recording.chunks()
 
-    def pump(self, inbox: Inbox, stop: Bell) -> None:
+    def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         clock, start_s = StreamClock(), time.monotonic()
         size, held = _SMALLEST_BLOCK, b""
         while True:

@@ -4,8 +4,8 @@ import errno
 import socket
 import time
 
-from probe.bell import Bell
 from probe.errors import ProbeError
+from probe.runtime.wakeup import Wakeup
 from probe.sources.address import UdpAddress
 from probe.sources.datagrams import Burst, DatagramReader, datagram_reader
 from probe.sources.inbox import Inbox
@@ -50,7 +50,7 @@ class UdpSource:
                 raise SourceError(f"{cause}; name an interface that is up") from error
             raise SourceError(f"{cause}; give an address of this device, or 0.0.0.0") from error
 
-    def pump(self, inbox: Inbox, stop: Bell) -> None:
+    def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         assert self._channel is not None
         unpacker = _Unpacker(inbox)
         try:
@@ -65,13 +65,13 @@ class UdpSource:
             self._channel.close()
             self._channel = None
 
-    def _receive(self, channel: socket.socket, unpacker: "_Unpacker", stop: Bell) -> None:
+    def _receive(self, channel: socket.socket, unpacker: "_Unpacker", stop: Wakeup) -> None:
         reader = datagram_reader(channel)
         capacity = granted_bytes(channel)
         pause = Pause(capacity, self._longest_pause_s)
         heard_s = time.monotonic()
         while True:
-            stopping = stop.rung
+            stopping = stop.is_set
             filled = _drain(reader, unpacker, capacity)
             if stopping:
                 return

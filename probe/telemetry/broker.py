@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NoReturn
 from urllib.parse import urlsplit
 
 from probe.errors import UsageError
+from probe.runtime.text import read_password
 from probe.telemetry.topics import check_prefix
-from probe.text import read_user_text
 
 if TYPE_CHECKING:
     import ssl
@@ -91,14 +91,6 @@ def make_client(
     if settings.tls:
         client.tls_set_context(_tls_context(settings))
     return client
-
-
-def read_password(path: Path) -> str:
-    """The first line of a file."""
-    password = read_user_text(path, UsageError).partition("\n")[0]
-    if not password:
-        raise UsageError(f"{path} holds no password; put it on the first line")
-    return password
 
 
 def _check_url(url: str) -> None:

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from probe.bell import Bell
 from probe.errors import ProbeError
+from probe.runtime.wakeup import Wakeup
 from probe.telemetry.broker import BrokerSettings, make_client
 
 _ANSWER_TIMEOUT_S = 20.0
@@ -31,13 +31,13 @@ class Connection:
         self,
         settings: BrokerSettings,
         client_id: str,
-        bell: Bell,
+        wakeup: Wakeup,
         *,
         will: tuple[str, bytes] | None = None,
         on_slow: Callable[[], None] | None = None,
     ) -> None:
         self._settings = settings
-        self._bell = bell
+        self._wakeup = wakeup
         self._on_slow = on_slow
         self._answers: list[ReasonCode] = []
         answers = self._answers
@@ -59,7 +59,7 @@ class Connection:
         return str(answer) if answer.is_failure else None
 
     def idle(self, timeout_s: float) -> None:
-        """Keep the connection alive until the bell rings, for `timeout_s` at most."""
+        """Keep the connection alive until `wakeup` is set, for `timeout_s` at most."""
         if self._exchange(min(timeout_s, self._settings.keepalive_s / 4)):
             raise self._lost()
 
@@ -111,8 +111,8 @@ class Connection:
             return MQTTErrorCode.MQTT_ERR_NO_CONN
         if not (isinstance(stream, ssl.SSLSocket) and stream.pending()):
             events = select.POLLIN | (select.POLLOUT if client.want_write() else 0)
-            self._bell.wait(timeout_s, stream.fileno(), events)
-            self._bell.silence()
+            self._wakeup.wait(timeout_s, stream.fileno(), events)
+            self._wakeup.clear()
         return client.loop_read() or client.loop_write() or client.loop_misc()
 
     def _lost(self) -> LinkError:

@@ -7,8 +7,7 @@ from dataclasses import asdict, dataclass
 
 from probe import __version__
 from probe.quality.records import Scores
-from probe.receiver.records import Health, TunerReading
-from probe.sources.records import InputCounters
+from probe.receiver.records import Health, InputCounters, TunerReading
 from probe.summary import ServiceSummary
 from probe.transport.records import Service
 

@@ -5,10 +5,10 @@ import threading
 import time
 from dataclasses import dataclass
 
-from probe.backoff import Backoff
-from probe.bell import Bell
-from probe.complaint import Complaint
 from probe.errors import ProbeError
+from probe.runtime.backoff import Backoff
+from probe.runtime.fault_log import FaultLog
+from probe.runtime.wakeup import Wakeup
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.connection import Connection
 from probe.telemetry.messages import Payload, Sender, encode, offline_status
@@ -25,11 +25,11 @@ _FAREWELL_S = 1.0
 
 
 @dataclass(slots=True)
-class _Lane:
+class _TopicState:
     """One topic. A refusal holds up only the topic that was refused."""
 
     backoff: Backoff
-    complaint: Complaint
+    faults: FaultLog
     paused_until_s: float = 0.0
 
 
@@ -54,8 +54,8 @@ class Publisher:
         self._spool = spool
         self._retry_max_s = retry_max_s
         self._drain_s = drain_s
-        self._bell = Bell()
-        self._complaint = Complaint(_log)
+        self._wakeup = Wakeup()
+        self._faults = FaultLog(_log)
         self._connected = False
         self._leave_by_s: float | None = None
         self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
@@ -68,7 +68,7 @@ class Publisher:
             self._spool.append(Message(kind, encode(payload)))
         if not self._connected:
             self._spool.save()  # The thread may be stuck in a name look-up.
-        self._bell.ring()
+        self._wakeup.set()
 
     def state(self) -> OutletState:
         return OutletState(self._connected, len(self._spool), self._spool.dropped)
@@ -76,7 +76,7 @@ class Publisher:
     def close(self) -> None:
         """Wait a bounded time for acknowledgements, and leave the rest in the spool."""
         self._leave_by_s = time.monotonic() + self._drain_s
-        self._bell.ring()
+        self._wakeup.set()
         if self._thread.is_alive():
             self._thread.join(self._drain_s + _FAREWELL_S)
         self._spool.save()
@@ -95,9 +95,9 @@ class Publisher:
                 self._session()
                 return
             except ProbeError as error:
-                self._complaint.make(str(error))
+                self._faults.failed(str(error))
             except Exception as error:  # What a faulty broker can provoke in paho.
-                self._complaint.make(f"the link to {self._settings.url} failed: {error!r}")
+                self._faults.failed(f"the link to {self._settings.url} failed: {error!r}")
             if self._connected and time.monotonic() - start_s > _STABLE_S:
                 backoff.reset()
             self._connected = False
@@ -113,21 +113,21 @@ class Publisher:
             return
         end_s = time.monotonic() + delay_s
         while self._leave_by_s is None and (left_s := end_s - time.monotonic()) > 0:
-            self._bell.wait(left_s)
-            self._bell.silence()
+            self._wakeup.wait(left_s)
+            self._wakeup.clear()
 
     def _session(self) -> None:
         will = encode(offline_status(self._sender, reason="connection_lost"))
         connection = Connection(
             self._settings,
             self._client_id,
-            self._bell,
+            self._wakeup,
             will=(self._topic("status"), will),
             on_slow=self._spool.save,
         )
         try:
             self._connected = True
-            self._complaint.withdraw(f"connected to {self._settings.url}")
+            self._faults.recovered(f"connected to {self._settings.url}")
             self._deliver(connection)
             farewell = encode(offline_status(self._sender, reason="stopped"))
             connection.publish(self._topic("status"), farewell, retain=True)
@@ -136,35 +136,37 @@ class Publisher:
             connection.abandon()
 
     def _deliver(self, connection: Connection) -> None:
-        lanes = {
-            kind: _Lane(Backoff(_FIRST_RETRY_S, self._retry_max_s), Complaint(_log))
+        topics = {
+            kind: _TopicState(Backoff(_FIRST_RETRY_S, self._retry_max_s), FaultLog(_log))
             for kind in _KINDS
         }
         announced = False
         while not self._finished():
             now_s = time.monotonic()
-            ready = [kind for kind, lane in lanes.items() if lane.paused_until_s <= now_s]
+            ready = [kind for kind, state in topics.items() if state.paused_until_s <= now_s]
             if not announced and "status" in ready:
-                announced = self._offer(connection, self._status, lanes["status"])
+                announced = self._offer(connection, self._status, topics["status"])
             elif message := self._spool.oldest(ready):
-                if self._offer(connection, message, lanes[message.kind]):
+                if self._offer(connection, message, topics[message.kind]):
                     self._spool.remove(message)
             else:
-                ends_s = [lane.paused_until_s for lane in lanes.values()] + [self._leave_by_s or 0]
+                ends_s = [state.paused_until_s for state in topics.values()] + [
+                    self._leave_by_s or 0
+                ]
                 pauses_s = [end_s - now_s for end_s in ends_s if end_s > now_s]
                 if pauses_s:
                     self._spool.save()
                 connection.idle(min(pauses_s, default=self._settings.keepalive_s))
 
-    def _offer(self, connection: Connection, message: Message, lane: _Lane) -> bool:
+    def _offer(self, connection: Connection, message: Message, state: _TopicState) -> bool:
         name = self._topic(message.kind)
         refusal = connection.publish(name, message.payload, retain=message.kind == "status")
         if refusal is None:
-            lane.backoff.reset()
-            lane.complaint.withdraw(f"the broker accepts {name} again")
+            state.backoff.reset()
+            state.faults.recovered(f"the broker accepts {name} again")
         else:
-            lane.paused_until_s = time.monotonic() + lane.backoff.next_delay_s()
-            lane.complaint.make(f"the broker refuses {name}: {refusal}; check its access rules")
+            state.paused_until_s = time.monotonic() + state.backoff.next_delay_s()
+            state.faults.failed(f"the broker refuses {name}: {refusal}; check its access rules")
         return refusal is None
 
     def _finished(self) -> bool:

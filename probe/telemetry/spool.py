@@ -13,7 +13,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from probe.complaint import Complaint
+from probe.runtime.fault_log import FaultLog
 from probe.telemetry.spool_file import Message, NewerSpoolError, SpoolFile
 
 _log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Spool:
         self._unsaved_drops = 0
         self._unsaved_removals = 0
         self._file: SpoolFile | None = None
-        self._complaint = Complaint(_log)
+        self._faults = FaultLog(_log)
         self._open()
 
     def __len__(self) -> int:
@@ -102,7 +102,7 @@ class Spool:
                 return
             self._memory.clear()
             self._unsaved_drops = self._unsaved_removals = 0
-            self._complaint.withdraw(f"the spool {self._path} can be written again")
+            self._faults.recovered(f"the spool {self._path} can be written again")
 
     def close(self) -> None:
         with self._lock:
@@ -116,7 +116,7 @@ class Spool:
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._file = SpoolFile(self._path)
         except NewerSpoolError as error:
-            self._complaint.make(f"{error}; until then, reports wait in memory only")
+            self._faults.failed(f"{error}; until then, reports wait in memory only")
         except (OSError, sqlite3.Error) as error:
             self._fail(error)
 
@@ -128,7 +128,7 @@ class Spool:
         remedy = "free some space or choose another state directory"
         if code == sqlite3.SQLITE_BUSY:
             remedy = "stop the other daemon or give this one its own device id"
-        self._complaint.make(
+        self._faults.failed(
             f"cannot use the spool {self._path}: {error}; reports wait in memory only, so {remedy}"
         )
 
@@ -138,7 +138,7 @@ class Spool:
             self._file.close()
             self._file = None
         aside = f"{self._path}.corrupt"
-        self._complaint.make(f"the spool is corrupt ({error}); moving it to {aside}")
+        self._faults.failed(f"the spool is corrupt ({error}); moving it to {aside}")
         for suffix in ("", "-wal"):
             with suppress(OSError):
                 Path(f"{self._path}{suffix}").replace(aside + suffix)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from probe.cli.main import main
-from tests.video.material import FRAMES, intact, with_burst
+from tests.support.video import FRAMES, intact, with_burst
 from tools import streams
 
 

@@ -14,7 +14,7 @@ from probe.receiver.serial_tuner import Dialect
 from probe.settings import Settings
 from probe.sources.address import UdpAddress
 from probe.telemetry.broker import BrokerSettings
-from tests.conftest import ROOT
+from tests.support import ROOT
 
 HERE = Path(__file__).parent
 SAMPLE = HERE / "version_1.toml"

@@ -11,7 +11,7 @@ from probe.settings import Settings
 from probe.sources.address import FileAddress
 from probe.sources.records import Break, Selection
 from probe.telemetry.outlet import OutletState
-from tests.conftest import ROOT
+from tests.support import ROOT
 from tools.daemon.channel import Channel
 from tools.daemon.simulation import Simulation
 

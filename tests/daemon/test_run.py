@@ -10,9 +10,9 @@ from contextlib import contextmanager
 import pytest
 
 from probe.telemetry.spool import Spool, spool_path
-from tests.conftest import ROOT
-from tests.mosquitto import Mosquitto, free_port, wait_for
-from tests.telemetry.subscriber import Subscriber, persistent_broker
+from tests.support import ROOT
+from tests.support.mosquitto import Mosquitto, free_port, wait_for
+from tests.support.subscriber import Subscriber, persistent_broker
 from tools.daemon.channel import Channel
 
 

@@ -1,18 +1,16 @@
 import json
 import subprocess
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 from jsonschema import Draft202012Validator
 
 from probe.fleet.receiver import Moment
 from probe.fleet.roster import Roster, RosterLimits
-from tests.fleet.messages import NOW
-from tests.mosquitto import Mosquitto
+from tests.support import ROOT
+from tests.support.messages import NOW
+from tests.support.mosquitto import Mosquitto
 from tools.fleet.servers import Collect, VictoriaMetrics, find_program
-
-ROOT = Path(__file__).parents[2]
 
 
 class Clock:

@@ -11,8 +11,8 @@ import trustme
 from probe.fleet.archive import Archive
 from probe.fleet.database import Database, DatabaseSettings, WriteError
 from probe.fleet.records import Rejection
-from tests.fleet.messages import report
-from tests.mosquitto import wait_for
+from tests.support.messages import report
+from tests.support.mosquitto import wait_for
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -6,11 +6,11 @@ from collections import defaultdict
 
 import pytest
 
-from probe.lab.demo import make_stream
+from probe.lab.streams.demo import make_stream
 from probe.telemetry.broker import BrokerSettings, make_client
-from tests.fleet.conftest import ROOT
-from tests.fleet.messages import publish
-from tests.mosquitto import wait_for
+from tests.support import ROOT
+from tests.support.messages import publish
+from tests.support.mosquitto import wait_for
 from tools.fleet.servers import holds_within
 from tools.fleet.simulate import simulate
 

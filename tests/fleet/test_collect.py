@@ -12,8 +12,8 @@ from paho.mqtt.properties import Properties
 
 from probe.cli.main import main
 from probe.telemetry.broker import BrokerSettings
-from tests.fleet.messages import fresh, publish
-from tests.mosquitto import Mosquitto, wait_for
+from tests.support.messages import fresh, publish
+from tests.support.mosquitto import Mosquitto, wait_for
 from tools.fleet.simulate import simulate
 
 

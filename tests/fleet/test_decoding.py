@@ -9,7 +9,7 @@ from probe.fleet.line_protocol import lines
 from probe.fleet.records import Event, Rejection, Removal, Report, Status
 from probe.fleet.screen import screen
 from probe.telemetry import messages
-from tests.fleet.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, payload, report
+from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, payload, report
 
 
 def test_the_device_is_the_one_in_the_topic():

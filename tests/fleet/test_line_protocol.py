@@ -8,8 +8,8 @@ import pytest
 from probe.fleet.database import Database, DatabaseSettings
 from probe.fleet.line_protocol import lines
 from probe.fleet.records import Event
-from tests.fleet.messages import HOSTILE_NAME, NOW, report
-from tests.mosquitto import wait_for
+from tests.support.messages import HOSTILE_NAME, NOW, report
+from tests.support.mosquitto import wait_for
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from probe.fleet.metrics import FleetMetrics
-from tests.fleet.conftest import ROOT
-from tests.fleet.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, report
+from tests.support import ROOT
+from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, report
 
 
 def page(roster):

@@ -4,7 +4,7 @@ import pytest
 
 from probe.fleet.records import Removal, Status
 from probe.fleet.roster import Roster, RosterLimits
-from tests.fleet.messages import NOW, report
+from tests.support.messages import NOW, report
 
 
 def shown(roster, *messages):

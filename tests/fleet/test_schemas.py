@@ -7,13 +7,12 @@ import pytest
 from jsonschema import ValidationError
 
 from probe.quality.records import Scores
-from probe.receiver.records import Health, TunerReading
-from probe.sources.records import InputCounters
+from probe.receiver.records import Health, InputCounters, TunerReading
 from probe.summary import ServiceSummary
 from probe.telemetry import messages
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
-from tests.fleet.messages import payload
+from tests.support.messages import payload
 from tools.fleet.simulated_receiver import SimulatedReceiver
 
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from probe.fleet.records import Rejection, Status
 from probe.fleet.screen import screen
 from probe.fleet.ticker import Ticker
-from tests.fleet.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, fresh, publish, report
+from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, fresh, publish, report
 
 
 def drawn(roster, size=(160, 24), **options):

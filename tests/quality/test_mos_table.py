@@ -4,7 +4,7 @@ import pytest
 
 from probe.errors import UsageError
 from probe.quality.mos_table import MosInput, load_table, table_text
-from tests.video.material import intact, scores
+from tests.support.video import intact, scores
 
 VERSION_1 = Path(__file__).with_name("mos_table_v1.json")
 

@@ -6,7 +6,7 @@ from probe.quality.mos_table import MosInput, load_table
 from probe.quality.pooling import ImpairmentPool, Pool
 from probe.quality.records import FrameScore
 from probe.quality.scorer import unseen_frame
-from tests.video.material import intact, scores, with_burst
+from tests.support.video import intact, scores, with_burst
 
 CLEAN = FrameScore(0, 0.04, "P")
 

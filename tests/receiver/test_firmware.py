@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from probe.config.load import load_config
-from tests.conftest import ROOT
+from tests.support import ROOT
 
 UNITS = sorted((ROOT / "systemd").glob("*.service"))
 

@@ -11,7 +11,7 @@ from probe.receiver.console import Console, status_page
 from probe.receiver.records import TunerReading
 from probe.receiver.serial_tuner import Dialect, SerialTuner, parse_answer
 from probe.receiver.tuner import TunerWatch
-from tests.mosquitto import wait_for
+from tests.support.mosquitto import wait_for
 
 EXPRESSIONS = {"lock": r"LOCK=(\w+)", "post_ber": r"BER=(\S+)", "uncorrected_blocks": r"UCB=(\d+)"}
 PATTERNS = {name: re.compile(expression) for name, expression in EXPRESSIONS.items()}

@@ -10,8 +10,8 @@ from probe.saliency import faces
 from probe.saliency.faces import anchors, open_detector, suppress_overlaps
 from probe.saliency.thumbnail import Window
 from probe.saliency.tracker import SaliencyTracker
-from tests.conftest import ROOT
-from tests.saliency.scenes import frame_of, peak, picture_of, texture
+from tests.support import ROOT
+from tests.support.scenes import frame_of, peak, picture_of, texture
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,7 @@ def test_the_successor_runtime_finds_the_same_face(face_model, portrait, tmp_pat
     np.save(tmp_path / "portrait.npy", portrait)
     script = (
         "import pathlib, sys, numpy; sys.path.append(sys.argv[2]);"
-        "from probe.saliency.faces import *; from tests.saliency.scenes import frame_of;"
+        "from probe.saliency.faces import *; from tests.support.scenes import frame_of;"
         "frame = frame_of(numpy.load(sys.argv[2] + '/portrait.npy'));"
         "face = open_detector(pathlib.Path(sys.argv[1])).detect(frame)[0];"
         "print(installed_runtime(), face.x, face.y, face.width)"

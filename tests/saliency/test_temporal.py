@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 from probe.saliency import temporal
-from probe.video.motion import MotionField
-from tests.saliency.scenes import texture
+from probe.saliency.motion import MotionField
+from tests.support.scenes import texture
 
 
 def field_of(velocity):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from probe.errors import UsageError
-from probe.lab.playback import play
+from probe.lab.gaze.playback import play
 from probe.saliency.bars import active_window
 from probe.saliency.thumbnail import Window
 from probe.saliency.tracker import SALIENCY_NAMES, SaliencyTracker
-from tests.saliency.scenes import encode, moving_patch, peak, picture_of, texture
+from tests.support.scenes import encode, moving_patch, peak, picture_of, texture
 
 
 class CountingDetector:

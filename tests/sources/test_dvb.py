@@ -8,9 +8,9 @@ from probe.receiver import dvb_api as api
 from probe.sources.dvb import DemuxFilter, DvbTap
 from probe.sources.records import Break, Selection
 from probe.sources.viewer import ViewerSearch
-from tests.mosquitto import wait_for
-from tests.sources.live import numbered_packets, running
-from tests.transport.streams import H264, pat, pmt
+from tests.support.live_sources import numbered_packets, running
+from tests.support.mosquitto import wait_for
+from tests.support.mux import H264, pat, pmt
 
 VIDEO = 0x100
 

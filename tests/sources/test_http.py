@@ -9,8 +9,8 @@ import pytest
 from probe.sources.address import parse_address
 from probe.sources.http import HttpSource
 from probe.sources.records import Break, End
-from tests.mosquitto import wait_for
-from tests.sources.live import numbered_packets, running
+from tests.support.live_sources import numbered_packets, running
+from tests.support.mosquitto import wait_for
 
 STREAM = numbered_packets(0, 500)
 OK = b"HTTP/1.0 200 OK\r\nContent-Type: video/mpeg\r\n\r\n"

@@ -1,5 +1,6 @@
+from probe.receiver.records import InputCounters
 from probe.sources.inbox import Inbox
-from probe.sources.records import Break, Chunk, InputCounters
+from probe.sources.records import Break, Chunk
 
 
 def test_a_full_queue_counts_what_it_drops_and_marks_the_place():

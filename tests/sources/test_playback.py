@@ -3,8 +3,8 @@ import pytest
 from probe.sources.playback import Playback
 from probe.sources.records import End
 from probe.sources.stream_clock import StreamClock
-from tests.mosquitto import wait_for
-from tests.sources.live import running
+from tests.support.live_sources import running
+from tests.support.mosquitto import wait_for
 from tools.daemon.channel import Channel
 
 

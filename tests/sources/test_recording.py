@@ -8,8 +8,8 @@ import pytest
 
 from probe.errors import MissingExtraError, ProbeError
 from probe.sources.recording import open_recording
-from tests.sources.captures import ethernet, ipv4, ipv6, pcap, pcapng, udp
-from tests.transport.streams import Mux, demux
+from tests.support.captures import ethernet, ipv4, ipv6, pcap, pcapng, udp
+from tests.support.mux import Mux, demux
 
 MUX = Mux()
 STREAM = b"".join(MUX.tables() + MUX.videos(10, packets=40))

@@ -3,8 +3,8 @@ import struct
 
 import pytest
 
-from probe.bell import Bell
 from probe.errors import ProbeError
+from probe.runtime.wakeup import Wakeup
 from probe.sources import udp
 from probe.sources.address import parse_address
 from probe.sources.datagrams import BatchReader, PlainReader, datagram_reader
@@ -12,8 +12,8 @@ from probe.sources.inbox import Inbox
 from probe.sources.pause import Pause
 from probe.sources.records import Break
 from probe.sources.udp import UdpSource
-from tests.mosquitto import free_port, wait_for
-from tests.sources.live import Gathered, numbered_packets, running
+from tests.support.live_sources import Gathered, numbered_packets, running
+from tests.support.mosquitto import free_port, wait_for
 
 GROUP = "239.255.77.1"
 
@@ -68,8 +68,8 @@ def test_an_overrun_is_counted_apart_and_marked_where_it_happened(port, framing)
     for _ in range(10):
         source._channel.recv(2000)
     send(port, map(framing, range(100, 102)))
-    gathered, stopped = Gathered(Inbox(source.counters)), Bell()
-    stopped.ring()
+    gathered, stopped = Gathered(Inbox(source.counters)), Wakeup()
+    stopped.set()
     source.pump(gathered.inbox, stopped)
     source.close()
     before, mark, after = gathered.items()

@@ -3,7 +3,7 @@
 from random import Random
 
 from probe.video.bits import BitWriter
-from tests.transport.streams import VIDEO, Mux, pes
+from tests.support.mux import VIDEO, Mux, pes
 
 COLUMNS, FIELD_ROWS, GOP, FRAMES = 4, 2, 6, 30
 I_PCM = 25

@@ -5,15 +5,15 @@ from contextlib import contextmanager
 import pytest
 import trustme
 
-from probe.backoff import Backoff
 from probe.errors import UsageError
+from probe.runtime.backoff import Backoff
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.messages import Sender, encode, online_status
 from probe.telemetry.publisher import Publisher
 from probe.telemetry.spool import Spool
-from tests.conftest import ROOT
-from tests.mosquitto import Mosquitto, free_port, wait_for
-from tests.telemetry.subscriber import Subscriber, persistent_broker
+from tests.support import ROOT
+from tests.support.mosquitto import Mosquitto, free_port, wait_for
+from tests.support.subscriber import Subscriber, persistent_broker
 
 ACL = ROOT / "firmware_config" / "mosquitto.acl"
 

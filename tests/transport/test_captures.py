@@ -3,7 +3,7 @@
 import av
 import pytest
 
-from tests.transport.streams import demux
+from tests.support.mux import demux
 
 CONTINUITY_ERRORS = {
     "h264_1080i_arte_loss_15s.ts": 167,

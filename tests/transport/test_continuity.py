@@ -3,7 +3,7 @@ import random
 import pytest
 
 from probe.transport.demux import Demux
-from tests.transport.streams import AUDIO, HEADER, VIDEO, Mux, demux, flagged, picture
+from tests.support.mux import AUDIO, HEADER, VIDEO, Mux, demux, flagged, picture
 
 
 def three_pictures(packets=4):

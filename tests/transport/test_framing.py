@@ -4,7 +4,7 @@ import pytest
 
 from probe.transport.demux import Demux
 from probe.transport.framing import looks_like_transport
-from tests.transport.streams import HEADER, Mux, demux, picture
+from tests.support.mux import HEADER, Mux, demux, picture
 
 
 def stream():

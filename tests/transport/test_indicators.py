@@ -4,7 +4,7 @@ import pytest
 
 from probe.transport.counters import TransportCounters
 from probe.transport.demux import Demux
-from tests.transport.streams import (
+from tests.support.mux import (
     AUDIO,
     H264,
     MP2,

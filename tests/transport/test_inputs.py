@@ -9,9 +9,9 @@ import av
 import pytest
 
 from probe.cli.main import main
-from probe.lab.demo import make_stream
-from tests.sources.captures import ethernet, pcap, pcapng, udp
-from tests.transport.streams import AUDIO, MP2, PMT, VIDEO, Mux, pat, pes, pmt, scrambled, sdt
+from probe.lab.streams.demo import make_stream
+from tests.support.captures import ethernet, pcap, pcapng, udp
+from tests.support.mux import AUDIO, MP2, PMT, VIDEO, Mux, pat, pes, pmt, scrambled, sdt
 
 FRAMES = 20
 SDT = 0x11

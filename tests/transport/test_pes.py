@@ -2,7 +2,7 @@ import pytest
 
 from probe.transport.pes import MAX_PES_BYTES
 from probe.transport.records import Pes, Traffic
-from tests.transport.streams import HEADER, VIDEO, Mux, demux, pes, picture, scrambled
+from tests.support.mux import HEADER, VIDEO, Mux, demux, pes, picture, scrambled
 
 
 @pytest.mark.parametrize("first", [1, 5, 13, 183, 184])

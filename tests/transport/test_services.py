@@ -5,7 +5,7 @@ from probe.transport.demux import Demux
 from probe.transport.directory import MAX_SERVICES
 from probe.transport.records import Service, ServiceList
 from probe.transport.tracks import MAX_HELD_PES, MAX_STRAYS
-from tests.transport.streams import AUDIO, H264, MP2, PMT, VIDEO, Mux, crc32, demux, pat, pmt, sdt
+from tests.support.mux import AUDIO, H264, MP2, PMT, VIDEO, Mux, crc32, demux, pat, pmt, sdt
 
 ONE = Service(1, None, VIDEO, "h264")
 

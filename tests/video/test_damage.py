@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from tests.video.material import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, intact, run, scores
-from tests.video.material import with_burst as burst
+from tests.support.video import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, intact, run, scores
+from tests.support.video import with_burst as burst
 from tools import streams
 from tools.damage_accuracy import KINDS, UNFLAGGED, prepare, spoil
 from tools.damage_truth import analyse, judge, plain_decode

@@ -6,7 +6,7 @@ from probe.pipeline import Pipeline
 from probe.settings import Effort, Settings
 from probe.video import examiner, track
 from probe.video.decoder import Decoder
-from tests.video.material import ENCODINGS, FRAMES, drifting, intact, run, scores, with_burst
+from tests.support.video import ENCODINGS, FRAMES, drifting, intact, run, scores, with_burst
 from tools import streams
 
 

@@ -10,7 +10,7 @@ import pytest
 from probe.video.bits import START_CODE, BitReader, BitWriter, HeaderError, unwrap
 from probe.video.syntax import Role
 from probe.video.track import SYNTAXES
-from tests.video.material import ENCODINGS, ONE_OF_EACH_CODEC, intact, run
+from tests.support.video import ENCODINGS, ONE_OF_EACH_CODEC, intact, run
 
 
 def test_exp_golomb_codes_are_those_of_h264_table_9_2():

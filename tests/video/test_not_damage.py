@@ -7,7 +7,7 @@ import pytest
 
 from probe.analysis import analyze_recording
 from probe.settings import Settings
-from tests.video.material import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, drifting, intact, run
+from tests.support.video import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, drifting, intact, run
 from tools import streams
 from tools.streams import PACKET, encode, x264
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from probe.quality.alarms import AlarmRules, Alarms, Observation
-from probe.receiver.records import Health, TunerReading
-from probe.sources.records import InputCounters
+from probe.receiver.records import Health, InputCounters, TunerReading
 from probe.telemetry import messages
 from probe.telemetry.messages import Payload, Sender
 from probe.transport.counters import TransportCounters

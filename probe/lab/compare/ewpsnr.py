@@ -8,9 +8,9 @@ import numpy as np
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
-from probe.lab.agreement import agreement
 from probe.lab.compare.fitted import finite_array, read_fitted, write_fitted
-from probe.lab.gaze import wooding_map
+from probe.lab.gaze.fixations import wooding_map
+from probe.lab.mos.agreement import agreement
 
 FORMAT = "wmber-probe-pooling-weights"
 VERSION = 1

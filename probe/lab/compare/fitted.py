@@ -9,7 +9,7 @@ import numpy as np
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
-from probe.text import read_user_text
+from probe.runtime.text import read_user_text
 
 Fitted = TypeVar("Fitted")
 

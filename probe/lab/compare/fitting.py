@@ -12,7 +12,7 @@ from probe.lab.compare.ewpsnr import fit_pooling_weights, save_pooling_weights
 from probe.lab.compare.options import Options
 from probe.lab.compare.reference import Reference
 from probe.lab.compare.staq.mapping import fit_mapping, save_mapping
-from probe.lab.ratings import Ratings
+from probe.lab.mos.ratings import Ratings
 
 
 def fit_staq(ratings: Ratings, options: Options, target: Path) -> str:

@@ -10,7 +10,7 @@ from probe.errors import ProbeError, UsageError
 from probe.lab.attention import MODELS
 from probe.lab.compare.clip import Clip, TimedFrame
 from probe.lab.compare.options import Options
-from probe.lab.gaze import Fixations, fixations_of, gaze_weights, read_fixations
+from probe.lab.gaze.fixations import Fixations, fixations_of, gaze_weights, read_fixations
 from probe.saliency.faces import open_detector
 from probe.saliency.tracker import SaliencyTracker
 from probe.video.decoded import DecodedPicture

@@ -5,7 +5,7 @@ import pytest
 
 from probe.errors import ProbeError
 from probe.lab.compare import Options, Reference, compare, measure
-from tests.lab.compare.clips import TICKS, noisy, pan, restamp, write, write_without
+from tests.support.clips import TICKS, noisy, pan, restamp, write, write_without
 
 LUMAS = pan(40)
 BROADCAST = "qp=20:keyint=10:scenecut=0:open-gop=1:bframes=2:b-adapt=0:repeat-headers=1"

@@ -8,7 +8,7 @@ import pytest
 from probe.cli.main import main
 from probe.lab.compare import METRIC_NAMES
 from probe.lab.compare.vmaf import vmaf_available
-from tests.lab.compare.clips import noisy, pan, write, write_without
+from tests.support.clips import noisy, pan, write, write_without
 
 LUMAS = pan(3, 176, 176)
 AVAILABLE = [name for name in METRIC_NAMES if name != "vmaf" or vmaf_available()]

@@ -5,7 +5,7 @@ import pytest
 
 from probe.errors import ProbeError, UsageError
 from probe.lab.compare import Options, ewpsnr, measure
-from tests.lab.compare.clips import pan, write
+from tests.support.clips import pan, write
 
 LUMAS = pan(4)
 HEADER = "video,start_ms,duration_ms,x,y\n"

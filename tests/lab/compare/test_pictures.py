@@ -13,7 +13,7 @@ from probe.lab.compare.fidelity import blocked
 from probe.lab.compare.names import PICTURE_METRICS, WEIGHTED_METRICS
 from probe.lab.compare.vmaf import vmaf_available
 from probe.video.decoded import plane_array
-from tests.lab.compare.clips import noisy, pan, write
+from tests.support.clips import noisy, pan, write
 
 LUMAS = pan(3, 184, 200)
 NOISY = noisy(LUMAS, 8)

@@ -13,7 +13,7 @@ from probe.lab.compare.staq.cwssim import Subbands, block_similarity, cw_ssim
 from probe.lab.compare.staq.features import save_features
 from probe.lab.compare.staq.fuzzy import fit_fuzzy, log_membership
 from probe.lab.compare.staq.mapping import fit_mapping, load_mapping, save_mapping
-from tests.lab.compare.clips import noisy, pan, texture, write, write_without
+from tests.support.clips import noisy, pan, texture, write, write_without
 
 SCENE = texture((160, 192))
 LUMAS = pan(12)

@@ -1,0 +1,1 @@
+"""Recorded gaze, and judging saliency against it."""

@@ -1,0 +1,1 @@
+"""Fitting and judging metrics against opinion scores, for `calibrate` and `evaluate`."""

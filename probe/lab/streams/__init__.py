@@ -1,0 +1,1 @@
+"""Making streams and damaging them, for `demo` and `impair`."""

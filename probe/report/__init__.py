@@ -1,0 +1,1 @@
+"""What `analyze` writes beside its scores: the HTML page, overlays and the maps file."""

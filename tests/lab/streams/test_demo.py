@@ -1,0 +1,46 @@
+import json
+import sys
+
+import av
+import pytest
+
+from probe.cli.main import main
+from probe.lab.streams.demo import make_stream, run_trials
+
+
+def test_scores_fall_as_loss_rises_and_every_file_is_written(tmp_path, capsys):
+    page, picture, stream = (tmp_path / name for name in ("a.html", "a.png", "a.ts"))
+    files = ["--report", str(page), "--picture", str(picture), "--stream", str(stream)]
+    assert main(["demo", "--json", *files]) == 0
+    clean, *damaged = json.loads(capsys.readouterr().out)["services"]
+    assert (clean["wmber"], clean["frames"], clean["dropped_packets"]) == (1, 100, 0)
+    assert all(level["wmber"] < 1 and level["dropped_packets"] for level in damaged)
+    assert clean["mos"] > damaged[0]["mos"] > damaged[-1]["mos"]
+    assert page.read_text().count("Worst moments") == len(damaged)
+    with av.open(str(picture)) as image:
+        assert next(image.decode(video=0)).width == 3 * 480
+    with av.open(str(stream)) as video:
+        assert sum(packet.size > 0 for packet in video.demux()) == 100
+
+
+def test_the_table_needs_no_extra(monkeypatch, capsys):
+    for name in ("jinja2", "matplotlib", "dpkt", "scipy", "probe.report.page"):
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.setattr("probe.cli.demo.make_stream", lambda: make_stream(10))
+    assert main(["demo"]) == 0
+    assert "3% packet loss" in capsys.readouterr().out
+    assert main(["demo", "--report", "unwritten.html"]) == 1
+    assert "'report' extra" in capsys.readouterr().err
+
+
+def test_without_x264_the_stream_is_mpeg2(monkeypatch):
+    monkeypatch.setattr(av, "codecs_available", av.codecs_available - {"libx264"})
+    clean, *_, worst = (trial.result for trial in run_trials(make_stream(25)))
+    assert (clean.service.codec, clean.scores.wmber) == ("mpeg2video", 1)
+    assert worst.scores.mos < clean.scores.mos
+
+
+@pytest.mark.parametrize("name", [".", "absent/a.png"])
+def test_an_unwritable_output_is_refused_before_the_work(tmp_path, capsys, name):
+    assert main(["demo", "--picture", str(tmp_path / name)]) == 1
+    assert capsys.readouterr().out == ""

@@ -1,0 +1,5 @@
+"""Builders of streams and messages, and servers, that several tests use."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
