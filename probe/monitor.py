@@ -8,10 +8,10 @@ from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
 from probe.settings import Effort, Settings
 from probe.transport.records import Pes, Traffic
-from probe.video.coded import TICKS_PER_S
-from probe.video.decoded import FrameMaps
-from probe.video.examiner import Policy, Verdict
+from probe.video.damage.planner import Policy, Verdict
+from probe.video.frames.coded import TICKS_PER_S
 from probe.video.limits import MAX_PICTURE_PIXELS
+from probe.video.picture import FrameMaps
 from probe.video.track import SYNTAXES, Track, sniff_codec
 
 _STALL_S = 2.0

@@ -15,7 +15,7 @@ from probe.settings import DECODE_MODES, Effort, Settings
 from probe.summary import ServiceSummary, Summary
 from probe.transport.demux import Demux
 from probe.transport.records import Pes, Service, ServiceList, Traffic
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 __all__ = ["FrameListener", "Pipeline", "ServiceSummary", "Summary"]
 

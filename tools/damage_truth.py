@@ -12,7 +12,7 @@ from probe.pipeline import Pipeline
 from probe.quality.records import FrameScore, Scores
 from probe.settings import Settings
 from probe.transport.records import Service
-from probe.video.decoded import MACROBLOCK, FrameMaps, plane_array
+from probe.video.picture import MACROBLOCK, FrameMaps, plane_array
 
 VISIBLE_MSE = 25
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import av
 
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 from tools.corpus import corpus_path, work_directory
 
 CACHE = work_directory("epfl-1")

@@ -18,7 +18,7 @@ from tools.face_model import face_detector, face_model
 
 DEFAULT = "default+faces"
 
-_SCORING_CODE = ("video/*.py", "saliency/*.py", "quality/scorer.py", "quality/wmber.py")
+_SCORING_CODE = ("video/**/*.py", "saliency/*.py", "quality/scorer.py", "quality/wmber.py")
 
 
 def cache_directory() -> Path:

@@ -20,7 +20,7 @@ from probe.saliency.tracker import SALIENCY_NAMES
 from probe.settings import DECODE_MODES, Settings
 from probe.summary import SCHEMA, Summary
 from probe.transport.records import Service
-from probe.video.decoded import FrameMaps, grid_shape
+from probe.video.picture import FrameMaps, grid_shape
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

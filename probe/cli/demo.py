@@ -17,7 +17,7 @@ from probe.report.overlay import to_png
 from probe.summary import SCHEMA, Summary
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 _PICTURED_AREA = 0.5
 """With more of it damaged, a picture says little about where damage lies."""

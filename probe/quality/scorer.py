@@ -10,9 +10,9 @@ from probe.quality.records import FrameScore
 from probe.saliency.faces import FaceDetector
 from probe.saliency.tracker import SaliencyTracker
 from probe.settings import Settings
-from probe.video.coded import TICKS_PER_S
-from probe.video.decoded import DecodedPicture, FrameMaps, plane_array
-from probe.video.examiner import Verdict
+from probe.video.damage.planner import Verdict
+from probe.video.frames.coded import TICKS_PER_S
+from probe.video.picture import DecodedPicture, FrameMaps, plane_array
 
 TYPICAL_GRADIENT = 0.03
 """Stands in for eq. 8 in an estimate: it was 0.02 to 0.05 on three damaged captures."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from probe import kernels
 from probe.arrays import BoolArray, ByteArray, FloatArray
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 
 def block_gradient(luma: ByteArray) -> FloatArray:

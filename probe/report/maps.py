@@ -10,7 +10,7 @@ import numpy as np
 
 from probe.arrays import BoolArray, FloatArray
 from probe.quality.records import FrameScore
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 _TYPES = {"pts": "<i8", "damage": "|b1", "saliency": "<f4"}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from probe.arrays import ByteArray
 from probe.quality.records import FrameScore
 from probe.report.overlay import draw_damage, draw_saliency
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 _APART_S = 1.0
 

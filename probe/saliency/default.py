@@ -14,7 +14,7 @@ from probe.saliency.bars import active_window
 from probe.saliency.faces import Face
 from probe.saliency.geometry import bell, resize
 from probe.saliency.thumbnail import WHOLE, Window
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 _ROWS = 36
 _BLUR = 0.05

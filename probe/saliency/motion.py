@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from probe.arrays import BoolArray, FloatArray
-from probe.video.decoded import MACROBLOCK, DecodedPicture
+from probe.video.picture import MACROBLOCK, DecodedPicture
 
 _BLOCK = 6
 _RADIUS = 3

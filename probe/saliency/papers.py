@@ -12,7 +12,7 @@ from probe.saliency.motion import MotionField, estimate_motion, stream_motion
 from probe.saliency.semantic import face_saliency, median_faces
 from probe.saliency.spatial import spatial_saliency
 from probe.saliency.temporal import fill_intra, temporal_saliency
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 PAPER_NAMES = ("spatial", "temporal", "product", "log", "square", "semantic")
 

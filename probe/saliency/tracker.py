@@ -16,7 +16,7 @@ from probe.saliency.default import DefaultMap, centre_prior
 from probe.saliency.faces import Face, FaceDetector
 from probe.saliency.papers import PAPER_NAMES, PaperMap
 from probe.saliency.semantic import MEDIAN_LENGTH
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 SALIENCY_NAMES = ("default", "flat", "centre", *PAPER_NAMES)
 

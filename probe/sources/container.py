@@ -10,7 +10,7 @@ from av.container import InputContainer
 
 from probe.errors import ProbeError
 from probe.transport.records import Gap, Pes, Service
-from probe.video.coded import TICKS_PER_S
+from probe.video.frames.coded import TICKS_PER_S
 from probe.video.limits import MAX_PICTURE_PIXELS
 from probe.video.track import SYNTAXES
 

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from typing import Generic
 
 from probe.transport.records import Pes
-from probe.video.assembler import Assembler
-from probe.video.bits import START_CODE
-from probe.video.coded import CodedFrame
-from probe.video.examiner import Examiner, Measure, Measurement, Policy, Verdict
-from probe.video.h264 import H264
-from probe.video.hevc import Hevc
+from probe.video.damage.planner import Examiner, Measure, Measurement, Policy, Verdict
+from probe.video.frames.assembly import Assembler
+from probe.video.frames.coded import CodedFrame
+from probe.video.frames.lost_frames import Timeline
 from probe.video.limits import MAX_PICTURE_PIXELS
-from probe.video.mpeg2 import Mpeg2
-from probe.video.syntax import Geometry, Syntax
-from probe.video.timeline import Timeline
+from probe.video.syntax.bits import START_CODE
+from probe.video.syntax.h264.parser import H264
+from probe.video.syntax.header import Geometry, Syntax
+from probe.video.syntax.hevc.parser import Hevc
+from probe.video.syntax.mpeg2.parser import Mpeg2
 
 SYNTAXES: dict[str, Callable[[], Syntax]] = {"h264": H264, "hevc": Hevc, "mpeg2video": Mpeg2}
 _DEFAULT_FRAME_RATE = 25.0

@@ -8,7 +8,7 @@ from scipy import ndimage
 from probe.quality import wmber
 from probe.quality.scorer import Scorer
 from probe.settings import Settings
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 DAMAGE = np.array([[True, False], [False, True]])
 GRADIENT = np.array([[0.5, 0.2], [0.1, 0.25]])

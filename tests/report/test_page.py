@@ -15,7 +15,7 @@ from probe.report.page.plot import clock_text
 from probe.summary import ServiceSummary, Summary
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 GREY = np.full((64, 96, 3), 128, np.uint8)
 CORNER = np.arange(24).reshape(4, 6) == 0

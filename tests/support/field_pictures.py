@@ -2,7 +2,7 @@
 
 from random import Random
 
-from probe.video.bits import BitWriter
+from probe.video.syntax.bits import BitWriter
 from tests.support.mux import VIDEO, Mux, pes
 
 COLUMNS, FIELD_ROWS, GOP, FRAMES = 4, 2, 6, 30

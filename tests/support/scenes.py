@@ -4,7 +4,7 @@ import av
 import numpy as np
 from scipy import ndimage
 
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 PERIOD_S = 0.04
 

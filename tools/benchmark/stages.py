@@ -13,7 +13,7 @@ from probe.analysis import analyze_recording
 from probe.saliency.tracker import SaliencyTracker
 from probe.settings import Settings
 from probe.transport.demux import Demux
-from probe.video.decoder import Decoder
+from probe.video.damage.decoder import Decoder
 
 _REST = "Headers, scores and the rest"
 _TIMED: dict[str, tuple[object, str]] = {

@@ -6,7 +6,7 @@ from skimage.color import rgb2lab
 
 from probe.arrays import FloatArray
 from probe.lab.attention.scaling import as_weights, binomial_blur, reduced_rgb
-from probe.video.decoded import DecodedPicture, grid_shape
+from probe.video.picture import DecodedPicture, grid_shape
 
 _INVISIBLE_LAB_DISTANCE = 0.1
 

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from probe.arrays import FloatArray
 from probe.lab.attention.scaling import as_weights, binomial_blur, reduced_rgb, resized
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 _LEVELS = 7
 _CENTRES = (0, 1, 2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from probe.arrays import FloatArray
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 PSNR_CEILING_DB = 100.0
 

@@ -19,7 +19,7 @@ from probe.lab.compare.staq.transitions import TransitionFinder, matching_share,
 from probe.lab.compare.structure import SCALE_EXPONENTS, ms_ssim, similarity_scales
 from probe.lab.compare.vmaf import VmafFilter
 from probe.lab.gaze.fixations import Fixations
-from probe.video.decoded import grid_shape
+from probe.video.picture import grid_shape
 
 SCALES_NEEDED = {"ssim": 1, "ms-ssim": len(SCALE_EXPONENTS)}
 

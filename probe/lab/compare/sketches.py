@@ -9,7 +9,7 @@ from av.video.reformatter import VideoReformatter
 
 from probe.arrays import ByteArray, FloatArray
 from probe.lab.compare.clip import TimedFrame
-from probe.video.decoded import plane_array
+from probe.video.picture import plane_array
 
 SKETCH_SHAPE = (18, 32)
 _ROUNDING_NOISE = 0.05

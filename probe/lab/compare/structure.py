@@ -11,7 +11,7 @@ from scipy.signal.windows import gaussian
 
 from probe.arrays import FloatArray
 from probe.lab.compare.fidelity import BlockedMap, blocked
-from probe.video.decoded import MACROBLOCK, grid_shape
+from probe.video.picture import MACROBLOCK, grid_shape
 
 WINDOW = 11
 SCALE_EXPONENTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)

@@ -13,7 +13,7 @@ from probe.lab.compare.options import Options
 from probe.lab.gaze.fixations import Fixations, fixations_of, gaze_weights, read_fixations
 from probe.saliency.faces import open_detector
 from probe.saliency.tracker import SaliencyTracker
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 _LONGEST_B_RUN = 16
 

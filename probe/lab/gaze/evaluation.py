@@ -12,7 +12,7 @@ from probe.arrays import FloatArray
 from probe.errors import ProbeError
 from probe.lab.gaze.fixations import Fixations, auc, nss
 from probe.lab.gaze.playback import play
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 
 class SaliencyModel(Protocol):

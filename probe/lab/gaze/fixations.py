@@ -9,7 +9,7 @@ from probe.arrays import FloatArray
 from probe.errors import ProbeError
 from probe.lab.sheet import label, read_sheet
 from probe.saliency.geometry import FOVEA_DEG, HEIGHT_DEG, peak_normalised
-from probe.video.decoded import MACROBLOCK, grid_shape
+from probe.video.picture import MACROBLOCK, grid_shape
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ import av
 from av.video.frame import PictureType
 
 from probe.errors import ProbeError
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 _MAX_B_RUN = 16
 _FALLBACK_RATE = 25

@@ -13,7 +13,7 @@ from probe.quality.records import FrameScore
 from probe.quality.scorer import weighed
 from probe.settings import Settings
 from probe.transport.records import Service
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 
 @dataclass(frozen=True, slots=True)

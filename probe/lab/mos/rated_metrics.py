@@ -19,7 +19,7 @@ from probe.lab.sheet import column_name, label
 from probe.quality.mos_table import MEASURES, MosInput
 from probe.quality.records import FrameScore
 from probe.settings import Settings
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 PROBE_METRICS = ("impairment", *MEASURES)
 GAZE_METRICS = {f"{measure}_gaze": measure for measure in MEASURES if measure != "damaged_share"}

@@ -15,7 +15,7 @@ from probe.summary import ServiceSummary
 from probe.transport.counters import TransportCounters
 from probe.transport.packets import PACKET_BYTES
 from probe.transport.records import Service
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 FRAME_RATE = 25
 FRAMES = 100

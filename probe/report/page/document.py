@@ -18,7 +18,7 @@ from probe.runtime.text import printable
 from probe.summary import ServiceSummary, Summary
 from probe.transport.directory import MAX_SERVICES
 from probe.transport.records import Service
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 _INDICATORS = (
     ("1.1", "Sync losses", "sync_losses"),

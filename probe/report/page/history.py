@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore
 from probe.report.moments import WorstMoments
-from probe.video.decoded import FrameMaps
+from probe.video.picture import FrameMaps
 
 MAX_BINS = 1000
 WINDOW_S = 1.0

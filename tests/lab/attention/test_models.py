@@ -4,7 +4,7 @@ import pytest
 
 from probe.lab.attention import MODELS
 from probe.lab.attention.itti import promote_lone_peaks
-from probe.video.decoded import DecodedPicture
+from probe.video.picture import DecodedPicture
 
 TARGET = (3, 13)
 PLACES = [(row, column) for row in range(1, 12, 2) for column in range(1, 16, 2)]

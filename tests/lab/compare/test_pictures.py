@@ -12,7 +12,7 @@ from probe.lab.compare import Options, Reference, compare, measure
 from probe.lab.compare.fidelity import blocked
 from probe.lab.compare.names import PICTURE_METRICS, WEIGHTED_METRICS
 from probe.lab.compare.vmaf import vmaf_available
-from probe.video.decoded import plane_array
+from probe.video.picture import plane_array
 from tests.support.clips import noisy, pan, write
 
 LUMAS = pan(3, 184, 200)

@@ -9,7 +9,7 @@ import numpy as np
 
 from probe.arrays import FloatArray, IntArray
 from probe.lab.compare.staq.cwssim import ComplexArray, Subbands, block_similarity
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 SEARCH_RANGE = 7
 _ROOD = np.array([(0, -1), (0, 1), (-1, 0), (1, 0)])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from probe.arrays import FloatArray, IntArray
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 

@@ -15,7 +15,7 @@ from probe.lab.compare.clip import Outline, TimedFrame
 from probe.lab.compare.sketches import SKETCH_SHAPE, Sketch, Sketcher
 from probe.lab.compare.staq.activity import motion_class
 from probe.lab.compare.staq.transitions import Transition, TransitionFinder
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 FORMAT = "wmber-probe-staq-features"
 VERSION = 1

@@ -11,7 +11,7 @@ from probe.lab.attention.achanta import achanta_saliency
 from probe.lab.compare.clip import levels
 from probe.lab.compare.staq.arps import block_corners, match_blocks
 from probe.lab.compare.staq.cwssim import Subbands
-from probe.video.decoded import MACROBLOCK
+from probe.video.picture import MACROBLOCK
 
 _OUTLIER_FACTOR = 2
 _CHROMA_BLOCK = MACROBLOCK // 2

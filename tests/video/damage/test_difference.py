@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from probe.video.difference import depth
+from probe.video.damage.difference import depth
 
 
 def picture(pixel_format, size=(40, 24)):

@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from probe.video.bits import BitReader, HeaderError, unwrap
-from probe.video.hevc_parameters import (
+from probe.video.syntax.bits import BitReader, HeaderError, unwrap
+from probe.video.syntax.header import Header, Role
+from probe.video.syntax.hevc.parameters import (
     Pps,
     ReferenceSet,
     Sps,
@@ -14,8 +15,7 @@ from probe.video.hevc_parameters import (
     read_sps,
     read_vps,
 )
-from probe.video.parameter_sets import ParameterSets
-from probe.video.syntax import Header, Role
+from probe.video.syntax.parameter_sets import ParameterSets
 
 # NAL unit types (H.265 table 7-1)
 _LEADING = range(6, 10)

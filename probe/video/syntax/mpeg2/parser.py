@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from probe.video.bits import START_CODE, BitReader, HeaderError, unwrap
-from probe.video.parameter_sets import MAX_PARAMETER_SET_BYTES
-from probe.video.syntax import FRAME, Geometry, Header, Role
+from probe.video.syntax.bits import START_CODE, BitReader, HeaderError, unwrap
+from probe.video.syntax.header import FRAME, Geometry, Header, Role
+from probe.video.syntax.parameter_sets import MAX_PARAMETER_SET_BYTES
 
 _PICTURE, _LAST_SLICE, _SEQUENCE, _EXTENSION, _GROUP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8
 _SEQUENCE_EXTENSION, _PICTURE_CODING_EXTENSION = 1, 8

@@ -7,11 +7,11 @@ missing reference or a gap in the transport. A hole alone is a still picture or 
 from collections import deque
 from itertools import islice
 
-from probe.video.cadence import Beat, Cadence, Hole, learn_cadence
-from probe.video.clock import LATE, Clock
-from probe.video.coded import TICKS_PER_S, CodedFrame
+from probe.video.frames.cadence import Beat, Cadence, Hole, learn_cadence
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
+from probe.video.frames.display_time import LATE, Clock
 from probe.video.limits import MAX_OUTAGE_S
-from probe.video.syntax import Syntax
+from probe.video.syntax.header import Syntax
 
 _MEMORY_FRAMES = 40
 _FIRST_LOOK_FRAMES = 8

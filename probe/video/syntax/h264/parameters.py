@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from probe.video.bits import BitReader, HeaderError
-from probe.video.syntax import Geometry, crop_margins
+from probe.video.syntax.bits import BitReader, HeaderError
+from probe.video.syntax.header import Geometry, crop_margins
 
 _HIGH_PROFILES = frozenset((44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244))
 _EXTENDED_ASPECT = 255

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from probe.video.clock import LATE
+from probe.video.frames.display_time import LATE
 
 
 class Beat(NamedTuple):

@@ -4,8 +4,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from probe.video.coded import CodedFrame
-from probe.video.syntax import Header
+from probe.video.frames.coded import CodedFrame
+from probe.video.syntax.header import Header
 
 _BANDS = 128
 """The estimate cuts a picture into this many runs of macroblocks, one bit each."""

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from probe.transport.records import Pes
-from probe.video.bits import START_CODE
 from probe.video.limits import MAX_PICTURE_BYTES
+from probe.video.syntax.bits import START_CODE
 
 _ALIGNED = (START_CODE, b"\0" + START_CODE)
 _MPEG2_ATTACHED = (b"\xb2", b"\xb5")

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from probe.video.coded import CodedFrame
-from probe.video.decoder import Detail
-from probe.video.syntax import Syntax
-from probe.video.twins import Finding, Twins
+from probe.video.damage.decoder import Detail
+from probe.video.damage.twins import Finding, Twins
+from probe.video.frames.coded import CodedFrame
+from probe.video.syntax.header import Syntax
 
 
 class Numbered(Protocol):

@@ -8,15 +8,15 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from probe.arrays import FloatArray
-from probe.video.audit import MAX_AUDIT_FRAMES, Audit
-from probe.video.coded import TICKS_PER_S, CodedFrame
-from probe.video.decoded import DecodedPicture
-from probe.video.decoder import Detail
-from probe.video.exposure import Exposure, Inheritance
-from probe.video.lane import Lane
+from probe.video.damage.audit import MAX_AUDIT_FRAMES, Audit
+from probe.video.damage.decoder import Detail
+from probe.video.damage.passes import Lane
+from probe.video.damage.reach import Exposure, Inheritance
+from probe.video.damage.twins import Finding
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.limits import MAX_GOP_BYTES, MAX_GOP_PICTURES
-from probe.video.syntax import Geometry, Syntax
-from probe.video.twins import Finding
+from probe.video.picture import DecodedPicture
+from probe.video.syntax.header import Geometry, Syntax
 
 Measurement = TypeVar("Measurement")
 Measure = Callable[[DecodedPicture, FloatArray], Measurement | None]

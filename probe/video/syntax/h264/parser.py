@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from probe.video import h264_slices
-from probe.video.bits import BitReader, HeaderError, unwrap
-from probe.video.h264_parameters import read_pps, read_sps
-from probe.video.h264_slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Marking, Slice
-from probe.video.parameter_sets import ParameterSets
-from probe.video.syntax import BOTTOM_FIELD, Header, Role
+from probe.video.syntax.bits import BitReader, HeaderError, unwrap
+from probe.video.syntax.h264 import slices
+from probe.video.syntax.h264.parameters import read_pps, read_sps
+from probe.video.syntax.h264.slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Marking, Slice
+from probe.video.syntax.header import BOTTOM_FIELD, Header, Role
+from probe.video.syntax.parameter_sets import ParameterSets
 
 _NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
 _RECOVERY_POINT = 6
@@ -51,7 +51,7 @@ class H264:
 
     def role(self, unit: bytes) -> Role:
         kind = unit[3] & 0x9F
-        if kind in (_NON_IDR, h264_slices.IDR):
+        if kind in (_NON_IDR, slices.IDR):
             return Role.FIRST if unit[4:5] >= b"\x80" else Role.SLICE
         if kind in (_SPS, _PPS):
             return Role.PARAMETERS
@@ -143,7 +143,7 @@ class H264:
         chosen = earlier[len(earlier) - count + len(later) :] + later
         spent = self._spent_references(header.detail, chosen[0]) if chosen else []
         return [
-            h264_slices.empty_reference_frame(
+            slices.empty_reference_frame(
                 head.sps,
                 head.pps,
                 head.frame_num - count + index,
@@ -157,7 +157,7 @@ class H264:
         assert isinstance(header.detail, _Notes)
         head = header.detail.head
         spent = [] if header.restart else self._spent_references(header.detail, 0)
-        return h264_slices.empty_reference_frame(
+        return slices.empty_reference_frame(
             head.sps, head.pps, head.frame_num, head.order_lsb, spent, head.idr_id
         )
 
@@ -179,7 +179,7 @@ class H264:
 
     def _slice(self, unit: bytes) -> Slice:
         bits = BitReader.of_nal(unit[3 : 3 + SHORT_HEADER_BYTES])
-        return h264_slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
+        return slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
 
     def _missing_references(self, head: Slice) -> int:
         """The gap in frame_num (7.4.3)."""
@@ -197,8 +197,8 @@ class H264:
     def _marking(self, unit: bytes) -> Marking:
         bits = BitReader.of_nal(unit[3:])
         try:
-            head = h264_slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
-            return h264_slices.read_marking(bits, head)
+            head = slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
+            return slices.read_marking(bits, head)
         except HeaderError:
             return Marking()
 

@@ -2,9 +2,9 @@
 
 import av
 
-from probe.video.coded import CodedFrame
-from probe.video.decoded import BLUE_DIFFERENCE, plane_array
-from probe.video.decoder import Decoder, Detail, Output, blank
+from probe.video.damage.decoder import Decoder, Detail, Output, blank
+from probe.video.frames.coded import CodedFrame
+from probe.video.picture import BLUE_DIFFERENCE, plane_array
 
 MAX_AUDIT_FRAMES = 32
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from probe.video.bits import BitReader, BitWriter, HeaderError
-from probe.video.h264_parameters import Pps, Sps
-from probe.video.syntax import FRAME, TOP_FIELD
+from probe.video.syntax.bits import BitReader, BitWriter, HeaderError
+from probe.video.syntax.h264.parameters import Pps, Sps
+from probe.video.syntax.header import FRAME, TOP_FIELD
 
 IDR = 5
 SHORT_HEADER_BYTES = 32

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from probe.video.bits import BitReader
-from probe.video.syntax import Geometry, crop_margins
+from probe.video.syntax.bits import BitReader
+from probe.video.syntax.header import Geometry, crop_margins
 
 MAX_REFERENCES = 16
 ReferenceSet = tuple[tuple[int, bool], ...]

@@ -7,8 +7,8 @@ from random import Random
 import av
 import pytest
 
-from probe.video.bits import START_CODE, BitReader, BitWriter, HeaderError, unwrap
-from probe.video.syntax import Role
+from probe.video.syntax.bits import START_CODE, BitReader, BitWriter, HeaderError, unwrap
+from probe.video.syntax.header import Role
 from probe.video.track import SYNTAXES
 from tests.support.video import ENCODINGS, ONE_OF_EACH_CODEC, intact, run
 

@@ -4,13 +4,13 @@ PES boundaries are not trusted: after a gap, one PES packet can hold parts of se
 """
 
 from probe.transport.records import Pes
-from probe.video.bits import START_CODE, HeaderError
-from probe.video.coded import CodedFrame
-from probe.video.decoder import picture_starts
-from probe.video.layout import Layout
+from probe.video.damage.decoder import picture_starts
+from probe.video.frames.coded import CodedFrame
+from probe.video.frames.missing_slices import Layout
 from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
-from probe.video.syntax import BOTTOM_FIELD, FRAME, Header, Role, Syntax
-from probe.video.units import Unit, UnitSplitter
+from probe.video.syntax.bits import START_CODE, HeaderError
+from probe.video.syntax.header import BOTTOM_FIELD, FRAME, Header, Role, Syntax
+from probe.video.syntax.units import Unit, UnitSplitter
 
 _MAX_PREFIX_UNITS = 300
 _ADDRESS_END = 7

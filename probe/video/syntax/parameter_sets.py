@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Generic, Protocol, TypeVar
 
-from probe.video.bits import BitReader, HeaderError
+from probe.video.syntax.bits import BitReader, HeaderError
 
 MAX_PARAMETER_SET_BYTES = 4096
 

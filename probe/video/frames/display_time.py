@@ -1,8 +1,8 @@
 """Gives each frame a display time: from its timestamp if that is credible, else from its order."""
 
-from probe.video.bits import unwrap
-from probe.video.coded import TICKS_PER_S, CodedFrame
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.limits import MAX_OUTAGE_S
+from probe.video.syntax.bits import unwrap
 
 PTS_WRAP = 1 << 33
 LATE = 1.7

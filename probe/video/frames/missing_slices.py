@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from probe.video.bits import HeaderError
+from probe.video.syntax.bits import HeaderError
 
 _REGULAR = 3
 _MOST_REGULAR = 12

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from probe.video.syntax import Header
-from probe.video.units import Unit
+from probe.video.syntax.header import Header
+from probe.video.syntax.units import Unit
 
 TICKS_PER_S = 90_000
 

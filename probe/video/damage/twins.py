@@ -10,10 +10,10 @@ from typing import NamedTuple
 import av
 
 from probe.arrays import FloatArray
-from probe.video.coded import CodedFrame
-from probe.video.decoder import Decoder, Detail, Output, blank
-from probe.video.difference import depth
-from probe.video.units import Unit
+from probe.video.damage.decoder import Decoder, Detail, Output, blank
+from probe.video.damage.difference import depth
+from probe.video.frames.coded import CodedFrame
+from probe.video.syntax.units import Unit
 
 _LONGEST_DELAY_FRAMES = 48
 _MAX_UNPAIRED_FRAMES = 8

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import av
 import numpy as np
 
-from probe.video.decoded import BLUE_DIFFERENCE, LUMA
 from probe.video.limits import MAX_PICTURE_PIXELS
+from probe.video.picture import BLUE_DIFFERENCE, LUMA
 
 _MAX_HELD_FRAMES = 40
 

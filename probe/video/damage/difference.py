@@ -5,7 +5,7 @@ import numpy as np
 
 from probe import kernels
 from probe.arrays import ByteArray, FloatArray
-from probe.video.decoded import BLUE_DIFFERENCE, LUMA, MACROBLOCK, grid_shape, plane_array
+from probe.video.picture import BLUE_DIFFERENCE, LUMA, MACROBLOCK, grid_shape, plane_array
 
 _FULL_DEPTH = 32
 """Twins that differ by so many grey levels share nothing that matters."""

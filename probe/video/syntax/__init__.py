@@ -1,0 +1,1 @@
+"""Bytes to units and headers, for each codec. `registry` lists the codecs; none needs PyAV."""
