@@ -6,7 +6,6 @@ from dataclasses import replace
 from probe.errors import ProbeError
 from probe.pipeline import FrameListener, Pipeline
 from probe.settings import Settings
-from probe.sources.container import open_contained_video
 from probe.sources.recording import Recording, open_recording
 from probe.summary import Summary
 from probe.transport.records import ServiceList
@@ -65,6 +64,8 @@ def _has_frames(summary: Summary) -> bool:
 
 
 def _contained(pipeline: Pipeline, recording: Recording, progress: Progress | None) -> Summary:
+    from probe.sources.container import open_contained_video  # this loads PyAV
+
     with open_contained_video(recording.file, recording.name) as video:
         pipeline.assume_frame_rate(video.frame_rate)
         pipeline.feed_events([ServiceList((video.service,))])

@@ -1,18 +1,22 @@
 """Follows one video stream from PES packets to the scores of a period."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
 from probe.settings import Effort, Settings
 from probe.transport.records import Pes, Traffic
-from probe.video.damage.planner import Policy, Verdict
+from probe.video.damage.display_queue import FrameDamage
+from probe.video.damage.jobs import Worker
+from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
 from probe.video.frames.coded import TICKS_PER_S
 from probe.video.limits import MAX_PICTURE_PIXELS
 from probe.video.picture import FrameMaps
-from probe.video.track import SYNTAXES, Track, sniff_codec
+from probe.video.syntax.codec import Codec
+from probe.video.syntax.registry import CODECS, sniff_codec
+from probe.video.track import Track
 
 _STALL_S = 2.0
 _STALL_FRAMES = 3
@@ -35,14 +39,14 @@ class Monitor:
         """None until it has been recognised."""
         self.on_frame: Callable[[FrameScore, FrameMaps | None], None] | None = None
         self.shown_size: tuple[int, int] | None = None
-        self._mode = settings.decode
+        self._mode = Mode(settings.decode)
         self._policy = Policy(
-            settings.decode,
-            settings.audit_interval_s,
+            self._mode,
             vectors=scorer.saliency.reads_vectors,
             clean_pictures=settings.keep_maps,
             affordable=affordable,
         )
+        self._watch = HiddenDamageWatch(settings.audit_interval_s)
         self._scorer, self._new_pool, self._frame_rate = scorer, new_pool, frame_rate
         self._pool = new_pool()
         self._track: Track[Weighing] | None = None
@@ -57,8 +61,8 @@ class Monitor:
         return self._scorer.saliency.name
 
     def set_effort(self, effort: Effort) -> None:
-        reduced = "on-loss" if self._mode == "always" else self._mode
-        self._policy.mode = (self._mode, reduced, "never")[effort]
+        reduced = Mode.ON_LOSS if self._mode is Mode.ALWAYS else self._mode
+        self._policy.mode = (self._mode, reduced, Mode.NEVER)[effort]
         self._policy.references_only = effort is Effort.REDUCED
         self._scorer.saliency.frugal = effort is not Effort.FULL
 
@@ -68,15 +72,17 @@ class Monitor:
         self._received, self._heard_s, self._frozen_since_s = True, now_s, None
         if self._track is None:
             self.codec = self.codec or sniff_codec(pes.data)
-            if self.codec is None or self.codec not in SYNTAXES:
+            if self.codec is None or self.codec not in CODECS:
                 return
-            self._track = Track(self.codec, self._policy, self._scorer.weigh, self._frame_rate)
-        self._track.push(pes, self._deliver)
+            self._track = Track(
+                CODECS[self.codec], self._policy, self._watch, self._new_worker, self._frame_rate
+            )
+        self._score(self._track.push(pes))
 
     def flush(self, *, unfinished: bool = True) -> None:
         """Score what is still held. The silence that follows is not charged to the picture."""
         if self._track:
-            self._track.flush(self._deliver, unfinished=unfinished)
+            self._score(self._track.flush(unfinished=unfinished))
         self._heard_s = self._frozen_since_s = None
 
     def change_stream(self, codec: str | None) -> None:
@@ -111,7 +117,7 @@ class Monitor:
                 *size.shown,
                 MAX_PICTURE_PIXELS,
             )
-        return size is not None or (self.codec is not None and self.codec not in SYNTAXES)
+        return size is not None or (self.codec is not None and self.codec not in CODECS)
 
     def _notice_stall(self, now_s: float) -> None:
         """Timestamps show an outage only once it is over; a report cannot wait for that."""
@@ -132,11 +138,17 @@ class Monitor:
             self._add(unseen_frame(later, duration_s, None, 1), None)
         self._frozen_since_s = now_s
 
-    def _deliver(self, verdict: Verdict[Weighing]) -> None:
-        if self.shown_size is None:
-            self.shown_size = verdict.frame.header.geometry.shown
-        maps = verdict.measurement.maps if verdict.measurement else None
-        self._add(self._scorer.score(verdict), maps)
+    def _new_worker(self, codec: Codec) -> Worker[Weighing]:
+        from probe.video.damage.worker import InlineWorker  # this loads PyAV
+
+        return InlineWorker(codec, self._scorer.weigh)
+
+    def _score(self, frames: Iterable[FrameDamage[Weighing]]) -> None:
+        for damage in frames:
+            if self.shown_size is None:
+                self.shown_size = damage.frame.header.geometry.shown
+            maps = damage.measurement.maps if damage.measurement else None
+            self._add(self._scorer.score(damage), maps)
 
     def _add(self, score: FrameScore, maps: FrameMaps | None) -> None:
         self._last = score

@@ -1,5 +1,6 @@
 """Bytes in, scores out. It reads its table and face model, and has no other I/O and no clock."""
 
+import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
@@ -40,7 +41,10 @@ class Pipeline:
         self._settings, self._on_frame, self._affordable = settings, on_frame, affordable
         self._new_pool = partial(Pool, load_table(settings.mos_table), settings.pooling)
         self._new_pool()
-        Scorer(settings, None)  # a wrong name fails here, not at the first picture
+        self._new_scorer(None)  # a wrong name fails here, not at the first picture
+        if settings.decode != "never":
+            # Load PyAV now. At the first decode, that time would count against a CPU budget.
+            importlib.import_module("probe.video.damage.worker")
         self._effort = Effort.FULL
         self._frame_rate: float | None = None
         self.restart(settings.service_id)
@@ -117,6 +121,15 @@ class Pipeline:
         services = (*(each for each in departed if each.scores.frames), *current)
         return Summary(self._demux.take_counters(), services)
 
+    def _new_scorer(self, detector: FaceDetector | None) -> Scorer:
+        settings = self._settings
+        return Scorer(
+            settings.saliency,
+            detector,
+            keep_maps=settings.keep_maps,
+            keep_thumbnails=settings.keep_thumbnails,
+        )
+
     def _follow(self, services: tuple[Service, ...]) -> None:
         previous, self._services, self._by_pid = self._services, {}, {}
         for service in services:
@@ -126,11 +139,10 @@ class Pipeline:
                 known = self._departed.pop(key, None)
             before, monitor = known or (None, None)
             if monitor is None:
-                scorer = Scorer(self._settings, self._detector)
                 monitor = Monitor(
                     service.codec,
                     self._settings,
-                    scorer,
+                    self._new_scorer(self._detector),
                     self._new_pool,
                     self._affordable,
                     self._frame_rate,

@@ -1,4 +1,4 @@
-"""From the video stage's verdict on a frame to its score."""
+"""From the video stage's findings on a frame to its score."""
 
 from dataclasses import dataclass, replace
 
@@ -9,8 +9,7 @@ from probe.quality import wmber
 from probe.quality.records import FrameScore
 from probe.saliency.faces import FaceDetector
 from probe.saliency.tracker import SaliencyTracker
-from probe.settings import Settings
-from probe.video.damage.planner import Verdict
+from probe.video.damage.display_queue import FrameDamage
 from probe.video.frames.coded import TICKS_PER_S
 from probe.video.picture import DecodedPicture, FrameMaps, plane_array
 
@@ -46,11 +45,18 @@ def weighed(frame: FrameScore, maps: FrameMaps) -> FrameScore:
 class Scorer:
     """Scores the frames of one video stream."""
 
-    def __init__(self, settings: Settings, detector: FaceDetector | None) -> None:
-        self.saliency = SaliencyTracker(settings.saliency, detector)
+    def __init__(
+        self,
+        saliency: str,
+        detector: FaceDetector | None,
+        *,
+        keep_maps: bool = False,
+        keep_thumbnails: bool = False,
+    ) -> None:
+        self.saliency = SaliencyTracker(saliency, detector)
         # Scores must not depend on which clean frames were decoded, so those get a tracker apart.
-        self._clean_saliency = SaliencyTracker(settings.saliency, detector)
-        self._keep_maps, self._keep_thumbnails = settings.keep_maps, settings.keep_thumbnails
+        self._clean_saliency = SaliencyTracker(saliency, detector)
+        self._keep_maps, self._keep_thumbnails = keep_maps, keep_thumbnails
         self._next_pts = 0.0
 
     def weigh(self, picture: DecodedPicture, depth: FloatArray) -> Weighing | None:
@@ -66,19 +72,19 @@ class Scorer:
         keep = self._keep_maps or self._keep_thumbnails
         return Weighing(weighed(FrameScore(0, 0, None), maps), maps if keep else None)
 
-    def score(self, verdict: Verdict[Weighing]) -> FrameScore:
-        frame, (losses, share), weighing = verdict.frame, verdict.exposure, verdict.measurement
+    def score(self, damage: FrameDamage[Weighing]) -> FrameScore:
+        frame, (losses, share), weighing = damage.frame, damage.reach, damage.measurement
         pts = round(self._next_pts) if frame.pts is None else frame.pts
         self._next_pts = (self._next_pts if frame.pts is None else pts) + frame.period
         duration_s = frame.period / TICKS_PER_S
         kind = None if frame.lost else frame.header.type
-        if frame.lost or verdict.frozen:
-            return unseen_frame(pts, duration_s, kind, losses, estimated=verdict.estimated)
+        if frame.lost or damage.frozen:
+            return unseen_frame(pts, duration_s, kind, losses, estimated=damage.estimated)
         if weighing and weighing.score.damaged_share:
             return replace(
                 weighing.score, pts=pts, duration_s=duration_s, type=kind, losses=max(losses, 1)
             )
-        if verdict.estimated and share:
+        if damage.estimated and share:
             return FrameScore(
                 pts,
                 duration_s,
@@ -91,7 +97,7 @@ class Scorer:
                 estimated=True,
                 visible_share=TYPICAL_VISIBILITY * share,
             )
-        return FrameScore(pts, duration_s, kind, estimated=verdict.estimated)
+        return FrameScore(pts, duration_s, kind, estimated=damage.estimated)
 
 
 def unseen_frame(

@@ -6,15 +6,17 @@ import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import av
 import numpy as np
 
 from probe.arrays import FloatArray
 from probe.saliency import thumbnail
 from probe.saliency.model import find_model
 from probe.saliency.thumbnail import WHOLE, Window
+
+if TYPE_CHECKING:
+    import av
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +50,7 @@ class FaceDetector:
         self.working = True
         """False once the model or the runtime has failed; no face is found from then on."""
 
-    def detect(self, frame: av.VideoFrame, window: Window = WHOLE) -> list[Face]:
+    def detect(self, frame: "av.VideoFrame", window: Window = WHOLE) -> list[Face]:
         """The faces in a part of the picture, the surest first."""
         if not self.working:
             return []
@@ -131,7 +133,7 @@ class _Network:
         self._boxes, self._logits = outputs[16], outputs[1]
         self._anchors = anchors(self._size)
 
-    def run(self, frame: av.VideoFrame, window: Window) -> tuple[FloatArray, FloatArray]:
+    def run(self, frame: "av.VideoFrame", window: Window) -> tuple[FloatArray, FloatArray]:
         """The box, in shares of the picture, and the confidence of each anchor that fires."""
         # Stretching a wide picture to the square input loses faces, so it is padded with black.
         aspect = thumbnail.aspect(frame) * window.width / window.height

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from av.sidedata.motionvectors import MotionVectors
-from av.sidedata.sidedata import SideDataContainer
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -56,6 +54,10 @@ def stream_motion(picture: DecodedPicture) -> MotionField | None:
 
 
 def _exported_vectors(picture: DecodedPicture) -> NDArray[Any] | None:
+    # Imported here, as a pipeline that decodes nothing does not load PyAV.
+    from av.sidedata.motionvectors import MotionVectors
+    from av.sidedata.sidedata import SideDataContainer
+
     # `frame.side_data` would cache this container on the frame: a cycle that keeps it alive.
     side_data = SideDataContainer(picture.frame).get("MOTION_VECTORS")  # type: ignore[call-arg]
     return side_data.to_ndarray() if isinstance(side_data, MotionVectors) else None

@@ -2,12 +2,15 @@
 
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import av
 import numpy as np
 
 from probe.arrays import FloatArray, IntArray
 from probe.saliency.geometry import centres
+
+if TYPE_CHECKING:
+    import av
 
 # ITU-R BT.709. The difference from BT.601 is too small to move a contrast or a face.
 _RGB_OF_YUV = np.array([[1, 0, 1.5748], [1, -0.1873, -0.4681], [1, 1.8556, 0]], np.float32)
@@ -27,7 +30,7 @@ class Window:
 WHOLE = Window()
 
 
-def aspect(frame: av.VideoFrame) -> float:
+def aspect(frame: "av.VideoFrame") -> float:
     """Width over height as shown, within 1:4 to 4:1.
 
     A decoded frame does not tell the shape of its pixels. They count as square, except in the
@@ -37,12 +40,12 @@ def aspect(frame: av.VideoFrame) -> float:
     return 16 / 9 if stretched else min(max(frame.width / frame.height, 0.25), 4)
 
 
-def shape(frame: av.VideoFrame, rows: int) -> tuple[int, int]:
+def shape(frame: "av.VideoFrame", rows: int) -> tuple[int, int]:
     """The rows and columns of a thumbnail with square cells."""
     return rows, round(rows * aspect(frame))
 
 
-def luma(frame: av.VideoFrame, shape: tuple[int, int], window: Window = WHOLE) -> FloatArray:
+def luma(frame: "av.VideoFrame", shape: tuple[int, int], window: Window = WHOLE) -> FloatArray:
     """Luma with black at 0 and white at 1; each cell is the mean of four samples."""
     samples = _samples(frame, 0, (2 * shape[0], 2 * shape[1]), window)
     pairs = samples[0::2] + samples[1::2]
@@ -51,7 +54,7 @@ def luma(frame: av.VideoFrame, shape: tuple[int, int], window: Window = WHOLE) -
 
 
 def chroma(
-    frame: av.VideoFrame, shape: tuple[int, int], window: Window = WHOLE
+    frame: "av.VideoFrame", shape: tuple[int, int], window: Window = WHOLE
 ) -> tuple[FloatArray, FloatArray]:
     """Cb and Cr in -0.5..0.5; zero for a monochrome frame."""
     if len(frame.planes) < 3:
@@ -60,7 +63,7 @@ def chroma(
     return blue, red
 
 
-def rgb(frame: av.VideoFrame, shape: tuple[int, int], window: Window = WHOLE) -> FloatArray:
+def rgb(frame: "av.VideoFrame", shape: tuple[int, int], window: Window = WHOLE) -> FloatArray:
     """Red, green and blue in 0..1, shaped [3, rows, columns]."""
     yuv = np.stack((luma(frame, shape, window), *chroma(frame, shape, window)))
     colours: FloatArray = (_RGB_OF_YUV @ yuv.reshape(3, -1)).reshape(yuv.shape)
@@ -68,7 +71,7 @@ def rgb(frame: av.VideoFrame, shape: tuple[int, int], window: Window = WHOLE) ->
 
 
 def _samples(
-    frame: av.VideoFrame, index: int, shape: tuple[int, int], window: Window
+    frame: "av.VideoFrame", index: int, shape: tuple[int, int], window: Window
 ) -> FloatArray:
     """Evenly spread samples on the 8-bit scale. Unlike `plane_array`, it never copies a plane."""
     plane, bits = frame.planes[index], frame.format.components[index].bits

@@ -12,7 +12,7 @@ from probe.errors import ProbeError
 from probe.transport.records import Gap, Pes, Service
 from probe.video.frames.coded import TICKS_PER_S
 from probe.video.limits import MAX_PICTURE_PIXELS
-from probe.video.track import SYNTAXES
+from probe.video.syntax.registry import CODECS
 
 _STREAM = 0
 # These formats store no presentation times; FFmpeg makes some up, in coded order.
@@ -42,11 +42,10 @@ class ContainedVideo:
 
     def packets(self) -> Iterator[Pes]:
         """Start-code streams with times in 90 kHz ticks. A fault in the file ends them."""
-        if self.codec not in SYNTAXES:
+        if self.codec not in CODECS:
             return
-        stream = self._stream
-        name = "null" if self.codec == "mpeg2video" else f"{self.codec}_mp4toannexb"
-        to_start_codes = BitStreamFilterContext(name, stream)
+        codec, stream = CODECS[self.codec], self._stream
+        to_start_codes = BitStreamFilterContext(codec.start_code_filter, stream)
         parameters = stream.codec_context.extradata or b""
         if parameters.startswith((b"\0\0\1", b"\0\0\0\1")):
             yield Pes(_STREAM, parameters)
@@ -57,8 +56,7 @@ class ContainedVideo:
                 data = b"".join(bytes(each) for each in to_start_codes.filter(packet))
             except av.FFmpegError:
                 # Keep the gap out of the picture before, which is whole: put it in filler data.
-                filler = b"\0\0\1\x0c" if self.codec == "h264" else b"\0\0\1\x4c\1"
-                yield Pes(_STREAM, filler, gaps=(Gap(len(filler), size),))
+                yield Pes(_STREAM, codec.filler, gaps=(Gap(len(codec.filler), size),))
             else:
                 yield Pes(_STREAM, data, pts, dts)
 

@@ -1,11 +1,14 @@
 """A decoded picture, as saliency and the gradient term read it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import av
 import numpy as np
 
 from probe.arrays import BoolArray, ByteArray, FloatArray
+
+if TYPE_CHECKING:
+    import av
 
 MACROBLOCK = 16
 LUMA, BLUE_DIFFERENCE = 0, 1
@@ -16,7 +19,7 @@ def grid_shape(width: int, height: int) -> tuple[int, int]:
     return -(-height // MACROBLOCK), -(-width // MACROBLOCK)
 
 
-def plane_array(frame: av.VideoFrame, index: int) -> ByteArray:
+def plane_array(frame: "av.VideoFrame", index: int) -> ByteArray:
     """One plane of a planar frame at 8 bits: a view, or a copy if the frame is deeper."""
     plane = frame.planes[index]
     bits = frame.format.components[index].bits
@@ -34,7 +37,7 @@ class DecodedPicture:
     The frame's buffers belong to the decoder: read them during the call, and keep no reference.
     """
 
-    frame: av.VideoFrame
+    frame: "av.VideoFrame"
     """Planar YUV. It carries the stream's motion vectors where FFmpeg exports them."""
     time_s: float
     """Display time. It only rises."""

@@ -1,97 +1,94 @@
-"""One video stream: PES packets in, a verdict on each frame out."""
+"""One video stream: PES packets in, the damage of each frame out.
 
-from collections.abc import Callable
-from typing import Generic
+It cuts the stream into *sequences*, each with one picture size and one time base. A sequence
+starts at the first frame from which a decoder can start, and knows nothing of the one before.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Generic, NamedTuple
 
 from probe.transport.records import Pes
-from probe.video.damage.planner import Examiner, Measure, Measurement, Policy, Verdict
+from probe.video.damage.display_queue import FrameDamage, Measurement
+from probe.video.damage.finder import DamageFinder
+from probe.video.damage.jobs import Worker
+from probe.video.damage.policy import HiddenDamageWatch, Policy
 from probe.video.frames.assembly import Assembler
 from probe.video.frames.coded import CodedFrame
-from probe.video.frames.lost_frames import Timeline
+from probe.video.frames.lost_frames import LostFrameFinder
 from probe.video.limits import MAX_PICTURE_PIXELS
-from probe.video.syntax.bits import START_CODE
-from probe.video.syntax.h264.parser import H264
-from probe.video.syntax.header import Geometry, Syntax
-from probe.video.syntax.hevc.parser import Hevc
-from probe.video.syntax.mpeg2.parser import Mpeg2
+from probe.video.syntax.codec import Codec
+from probe.video.syntax.header import Geometry
 
-SYNTAXES: dict[str, Callable[[], Syntax]] = {"h264": H264, "hevc": Hevc, "mpeg2video": Mpeg2}
 _DEFAULT_FRAME_RATE = 25.0
-_SNIFF_BYTES = 512
 
 
-def sniff_codec(payload: bytes) -> str | None:
-    """The codec whose sequence header opens a PES payload, where no table names one."""
-    for unit in payload[:_SNIFF_BYTES].split(START_CODE)[1:]:
-        if unit.startswith(b"\xb3"):
-            return "mpeg2video"
-        if unit.startswith(b"\0"):
-            return None  # an MPEG-2 picture, whose slice codes would pass for NAL headers
-        if unit.startswith(b"\x40\x01"):
-            return "hevc"
-        if unit.startswith((b"\x27", b"\x47", b"\x67")):
-            return "h264"
-    return None
+class _Sequence(NamedTuple, Generic[Measurement]):
+    geometry: Geometry
+    lost_frames: LostFrameFinder
+    damage: DamageFinder[Measurement]
 
 
 class Track(Generic[Measurement]):
-    """Starts at the first entry point, and again after each change of programme or picture size."""
-
     def __init__(
         self,
-        codec: str,
+        codec: Codec,
         policy: Policy,
-        measure: Measure[Measurement],
+        watch: HiddenDamageWatch,
+        new_worker: Callable[[Codec], Worker[Measurement]],
         frame_rate: float | None = None,
     ) -> None:
+        """`frame_rate` is for a stream whose headers give none."""
         self.oversized: Geometry | None = None
         """The size of the latest picture, if it is beyond the limit."""
-        self._codec, self._policy, self._measure = codec, policy, measure
-        self._frame_rate = frame_rate
-        self._syntax = SYNTAXES[codec]()
-        self._assembler = Assembler(self._syntax)
-        self._sequence: tuple[Geometry, Timeline, Examiner[Measurement]] | None = None
+        self._codec, self._policy, self._watch = codec, policy, watch
+        self._new_worker, self._frame_rate = new_worker, frame_rate
+        self._parser = codec.new_parser()
+        self._assembler = Assembler(codec, self._parser)
+        self._sequence: _Sequence[Measurement] | None = None
 
-    def push(self, pes: Pes, deliver: Callable[[Verdict[Measurement]], None]) -> None:
+    def push(self, pes: Pes) -> Iterator[FrameDamage[Measurement]]:
+        """The frames that are settled now, in display order. Take them all."""
         for frame in self._assembler.push(pes):
-            self._take(frame, deliver)
+            yield from self._take(frame)
         if pes.unfinished:
-            self.flush(deliver, unfinished=True)
+            yield from self.flush(unfinished=True)
 
-    def flush(self, deliver: Callable[[Verdict[Measurement]], None], *, unfinished: bool) -> None:
-        """Give the verdicts still due. What comes next does not follow from what came before."""
+    def flush(self, *, unfinished: bool) -> Iterator[FrameDamage[Measurement]]:
+        """All the other frames. What comes next does not follow from what came before."""
         for frame in self._assembler.flush(unfinished=unfinished):
-            self._take(frame, deliver)
-        self._end_sequence(deliver, cut=False)
-        self._syntax.forget_references()
-        self._assembler = Assembler(self._syntax)
+            yield from self._take(frame)
+        yield from self._end_sequence(cut=False)
+        self._parser.forget_references()
+        self._assembler = Assembler(self._codec, self._parser)
 
-    def _take(self, frame: CodedFrame, deliver: Callable[[Verdict[Measurement]], None]) -> None:
-        header = frame.header
+    def _take(self, frame: CodedFrame) -> Iterator[FrameDamage[Measurement]]:
         if self._sequence:
-            geometry, timeline, examiner = self._sequence
-            same = header.geometry is geometry or header.geometry == geometry
-            ready = timeline.push(frame) if same else None
+            geometry, lost_frames, damage = self._sequence
+            same_size = frame.header.geometry is geometry or frame.header.geometry == geometry
+            ready = lost_frames.push(frame) if same_size else None
             if ready is not None:
                 for each in ready:
-                    for verdict in examiner.take(each):
-                        deliver(verdict)
+                    yield from damage.take(each)
                 return
-            self._end_sequence(deliver, cut=True)
-        geometry = header.geometry
+            yield from self._end_sequence(cut=True)
+        self._try_to_start_sequence(frame)
+
+    def _try_to_start_sequence(self, frame: CodedFrame) -> None:
+        geometry = frame.header.geometry
         too_large = geometry.width * geometry.height > MAX_PICTURE_PIXELS
         self.oversized = geometry if too_large else None
-        if frame.parameters and not too_large and frame.absent_share < 1:
+        if frame.parameters and not too_large and not frame.unusable:
+            codec, parser = self._codec, self._parser
             frame_rate = geometry.frame_rate or self._frame_rate or _DEFAULT_FRAME_RATE
-            self._sequence = (
+            self._sequence = _Sequence(
                 geometry,
-                Timeline(frame, self._syntax, frame_rate),
-                Examiner(self._syntax, geometry, self._policy, self._measure),
+                LostFrameFinder(frame, codec, parser, frame_rate),
+                DamageFinder(frame, codec, parser, self._policy, self._watch, self._new_worker),
             )
 
-    def _end_sequence(self, deliver: Callable[[Verdict[Measurement]], None], *, cut: bool) -> None:
-        if self._sequence:
-            (_, timeline, examiner), self._sequence = self._sequence, None
-            verdicts = [v for frame in timeline.flush(cut=cut) for v in examiner.take(frame)]
-            for verdict in verdicts + examiner.finish():
-                deliver(verdict)
+    def _end_sequence(self, *, cut: bool) -> list[FrameDamage[Measurement]]:
+        if self._sequence is None:
+            return []
+        (_, lost_frames, damage), self._sequence = self._sequence, None
+        done = [each for frame in lost_frames.flush(cut=cut) for each in damage.take(frame)]
+        return done + damage.finish()

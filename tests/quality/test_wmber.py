@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from probe.quality import wmber
 from probe.quality.scorer import Scorer
-from probe.settings import Settings
 from probe.video.picture import DecodedPicture
 
 DAMAGE = np.array([[True, False], [False, True]])
@@ -51,7 +50,7 @@ def test_the_same_damage_costs_more_on_a_red_object_than_on_its_grey_mirror_imag
     for left in (8, 20):
         depth = np.zeros((18, 32), np.float32)
         depth[7:11, left : left + 4] = 1
-        scorer = Scorer(Settings(saliency=saliency), None)
+        scorer = Scorer(saliency, None)
         score = scorer.weigh(DecodedPicture(frame, 0, 0.04, 0.04, 0.04), depth).score
         costs.append((1 - score.wmber, score.visible_share, score.damaged_share))
     (on_wmber, on_visible, on_share), (off_wmber, off_visible, off_share) = costs

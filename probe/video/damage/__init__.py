@@ -1,1 +1,9 @@
-"""Frames to the damage in each. `finder` says how the parts fit together."""
+"""Coded frames in, the damage of each out. Start reading at `finder`.
+
+Deciding, from headers alone and without PyAV:
+    reach, gop, policy, planner, passes, audit_plan, display_queue
+Between the two, as plain records:
+    jobs
+Decoding:
+    worker, method, twins, viewer, marker, difference, audit_decoder, decoder
+"""

@@ -10,14 +10,15 @@ to the frame and we clear it on ours, so the token dies with the decoder's last 
 
 import weakref
 from collections.abc import Callable, Sequence
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import av
 import numpy as np
 
+from probe.video.damage.jobs import Detail
 from probe.video.limits import MAX_PICTURE_PIXELS
 from probe.video.picture import BLUE_DIFFERENCE, LUMA
+from probe.video.syntax.codec import Codec
 
 _MAX_HELD_FRAMES = 40
 
@@ -29,35 +30,18 @@ class _Token:
         self.serial = serial
 
 
-Output = tuple[int, av.VideoFrame]
-"""A frame and the serial number that it was sent with."""
-
-
-class Detail(NamedTuple):
-    """What a decoder does beyond the least that shows damage."""
-
-    deblock: bool = False
-    vectors: bool = False
+class Output(NamedTuple):
+    serial: int
+    """The one that its frame was sent with."""
+    picture: av.VideoFrame
 
 
 class Decoder:
-    def __init__(self, codec: str, detail: Detail, *, conceal: bool) -> None:
-        context = av.CodecContext.create(codec, "r")
+    def __init__(self, codec: Codec, detail: Detail, *, conceal: bool) -> None:
+        context = av.CodecContext.create(codec.name, "r")
         assert isinstance(context, av.VideoCodecContext)
         context.thread_count = 1
-        # The MPEG-2 decoder refuses a picture that has too few bytes to be whole.
-        take_any_size = "+chunks" if codec == "mpeg2video" else ""
-        vectors = "+export_mvs" if detail.vectors else ""
-        context.options = {
-            "flags": "+copy_opaque+output_corrupt",
-            "flags2": "+showall" + (vectors if conceal else take_any_size),
-            # Guessing lost vectors reads stale buffers, so it would depend on where decoding began.
-            "ec": "favor_inter" if conceal else "0",
-            "skip_loop_filter": "default" if detail.deblock else "all",
-            "max_pixels": str(2 * MAX_PICTURE_PIXELS),
-            # Otherwise H.264 guesses its reorder depth, and drops a picture if it guessed low.
-            "strict": "strict" if codec == "h264" else "normal",
-        }
+        context.options = _options(codec, detail, conceal=conceal)
         self._context = context
         self._tokens: dict[int, weakref.ref[_Token]] = {}
         self._in_use: list[tuple[weakref.ref[_Token], av.VideoFrame]] = []
@@ -77,7 +61,7 @@ class Decoder:
 
     def decode(
         self,
-        fields: Sequence[bytes],
+        packets: Sequence[bytes],
         serial: int | None,
         prepare: Callable[[av.VideoFrame], None] | None,
         *,
@@ -97,7 +81,7 @@ class Decoder:
             self._tokens[serial] = weakref.ref(token)
         self.refused = False
         outputs = []
-        for data in fields:
+        for data in packets:
             if data:
                 # A packet made from bytes would lack the padding that the decoder reads into.
                 packet = av.Packet(len(data))
@@ -145,15 +129,28 @@ class Decoder:
                 self._in_use.append((weakref.ref(token), frame))
                 if token.serial is not None:
                     self._tokens.pop(token.serial, None)
-                    outputs.append((token.serial, frame))
+                    outputs.append(Output(token.serial, frame))
         return outputs
 
 
-def picture_starts(codec: str, data: bytes) -> list[int]:
-    """Where FFmpeg's parser sees a further picture begin, in the bytes of one."""
-    parser = av.CodecContext.create(codec, "r")
-    sizes = [packet.size for packet in (*parser.parse(data), *parser.parse(None))]
-    return list(accumulate(sizes[:-1]))
+def _options(codec: Codec, detail: Detail, *, conceal: bool) -> dict[str, str]:
+    options = {
+        "flags": "+copy_opaque+output_corrupt",
+        "flags2": "+showall" + ("+export_mvs" if conceal and detail.vectors else ""),
+        # Guessing lost vectors reads stale buffers, so it would depend on where decoding began.
+        "ec": "favor_inter" if conceal else "0",
+        "skip_loop_filter": "default" if detail.deblock else "all",
+        "max_pixels": str(2 * MAX_PICTURE_PIXELS),
+    }
+    for name, value in (codec.viewer_options if conceal else codec.marker_options).items():
+        is_flag = value.startswith("+")
+        options[name] = options.get(name, "") + value if is_flag else value
+    return options
+
+
+def with_parameters(parameters: bytes, packets: list[bytes]) -> list[bytes]:
+    """A frame's packets, with parameter sets in front of the first."""
+    return [parameters + packets[0], *packets[1:]] if parameters else packets
 
 
 def blank(frame: av.VideoFrame, planes: Sequence[int] = (LUMA, BLUE_DIFFERENCE)) -> None:

@@ -1,87 +1,139 @@
-"""A pair of twins that decodes no further than the frames asked of it need."""
+"""One pass of the decoders over the stream, as the planner sees it.
 
-from collections.abc import Callable, Sequence
-from typing import Protocol
+A pass decodes no further than its requested frames need. It starts at an entry point, and catches
+up when it is next needed, leaving out the frames that nothing refers to.
 
-from probe.video.damage.decoder import Detail
-from probe.video.damage.twins import Finding, Twins
-from probe.video.frames.coded import CodedFrame
-from probe.video.syntax.header import Syntax
+                start                   stop                release
+    RELEASED ----------> RUNNING ----------------> STOPPED ---------> RELEASED
+                            ^-------- start -----------'
+
+A stopped pass keeps its decoders, because making new ones for each GOP costs more than holding
+them for a few seconds.
+
+What always holds:
+
+- Between a start and a stop, frames go to the worker in coded order, and no reference is left out.
+- This class alone knows which frames await a result. Only a result ends that wait.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from enum import Enum, auto
+from operator import attrgetter
+
+from probe.video.damage.gop import Gop
+from probe.video.damage.jobs import Decode, Detail, Job, PassId, Release, Request, Start, Stop
+from probe.video.damage.reach import AssessedFrame
+from probe.video.frames.coded import TICKS_PER_S
+from probe.video.syntax.codec import HeaderParser
+
+_KEEP_DECODERS_S = 5
 
 
-class Numbered(Protocol):
-    serial: int
-    """Its place in the coded order."""
-    frame: CodedFrame
+class _State(Enum):
+    RELEASED = auto()
+    STOPPED = auto()
+    RUNNING = auto()
 
 
-class Lane:
-    """`record` is called once for each frame asked for, while its picture is still valid."""
+class DecodePass:
+    """Its generators change the state as they go, so run each to its end."""
 
-    def __init__(self, syntax: Syntax, detail: Detail, record: Callable[[Finding], None]) -> None:
-        self.awaited: set[int] = set()
-        self.needed_at = 0
-        """The display time of the frame that was last asked for."""
-        self._syntax, self._detail, self._record = syntax, detail, record
-        self._twins: Twins | None = None
-        self._decoded_to: int | None = None
+    def __init__(self, pass_id: PassId, detail: Detail, gop: Gop, parser: HeaderParser) -> None:
+        self.id = pass_id
+        self._detail, self._gop, self._parser = detail, gop, parser
+        self._state = _State.RELEASED
+        self._position = 0
+        """While running, the serial of the last frame that was sent or left out."""
+        self._unsent_parameters = b""
+        self._last_request_time = 0
+        self._in_decoders: set[int] = set()
+        """Requested frames that come out only on further frames or a stop."""
+        self._draining: set[int] = set()
+        """Requested frames for which a stop is on its way."""
+        self._withheld: int | None = None
 
     @property
     def running(self) -> bool:
-        return self._decoded_to is not None
+        return self._state is _State.RUNNING
+
+    @property
+    def has_decoders(self) -> bool:
+        return self._state is not _State.RELEASED
+
+    @property
+    def needs_input(self) -> bool:
+        return bool(self._in_decoders)
+
+    def awaits(self, serial: int) -> bool:
+        return serial in self._in_decoders or serial in self._draining
 
     def withholds(self, serial: int) -> bool:
         """Whether the viewer will never show that frame, although it may be intact."""
-        return self._twins is not None and self._twins.withheld == serial
+        return serial == self._withheld
 
     def is_behind(self, serial: int) -> bool:
         """Whether it has yet to pass a frame before `serial`."""
-        return self._decoded_to is not None and self._decoded_to < serial - 1
+        return self.running and self._position < serial - 1
 
-    def ask_for(self, item: Numbered) -> None:
-        self.awaited.add(item.serial)
-        self.needed_at = item.frame.time
+    def is_unused_at(self, time: int) -> bool:
+        return not self.running and time - self._last_request_time > _KEEP_DECODERS_S * TICKS_PER_S
 
-    def catch_up(self, gop: Sequence[Numbered], affordable: Callable[[], bool]) -> bool:
-        """Decode to the end of `gop`, passing over what nothing awaited depends on.
+    def note_request(self, time: int) -> None:
+        self._last_request_time = time
 
-        Unless the lane is running, `gop` begins with an entry point. If it cannot afford to get
-        there, it stops and returns False, and `awaited` keeps what it did not reach.
+    def note_result(self, serial: int) -> None:
+        self._in_decoders.discard(serial)
+        self._draining.discard(serial)
+
+    def note_withheld(self, serial: int) -> None:
+        self._withheld = serial
+
+    def catch_up(
+        self,
+        frames: Sequence[AssessedFrame],
+        requests: Mapping[int, Request],
+        affordable: Callable[[], bool],
+    ) -> Generator[Job, None, set[int]]:
+        """Decode to the end of `frames`, which begin with an entry point unless the pass runs.
+
+        If that is not affordable, it stops on the way, and returns the requests that it left.
         """
-        if not affordable():
-            self.stop()
-            return False
-        decoded_to = self._decoded_to
-        self._twins = twins = self._twins or Twins(self._syntax.codec, self._detail)
-        if decoded_to is None:
-            twins.start(gop[0].frame, may_leave_holes=self._syntax.may_leave_holes)
-        start = len(gop)
-        while start and (decoded_to is None or gop[start - 1].serial > decoded_to):
-            start -= 1
-        for item in gop[start:]:
-            wanted = item.serial in self.awaited
-            if wanted or item.frame.header.reference or item.frame.breaks_references:
-                self._hand_on(twins.decode(item.frame, item.serial, wanted=wanted))
+        unserved = set(requests)
+        for serial, frame, _, _ in self._ahead(frames):
+            if not affordable():
+                yield from self.stop()
+                break
+            if not self.running:
+                self._state, self._unsent_parameters = _State.RUNNING, frame.parameters
+                yield Start(self.id, frame, self._detail, self._parser.may_leave_holes)
+            self._position = serial
+            request = requests.get(serial)
+            if request:
+                unserved.remove(serial)
+                self._in_decoders.add(serial)
+            if request or frame.header.reference or frame.breaks_references:
+                parameters, self._unsent_parameters = self._unsent_parameters, b""
+                yield Decode(self.id, serial, frame, parameters, request, self._gop.lost_references)
             else:
-                twins.skip(item.frame)
-            self._decoded_to = item.serial
-            if item is not gop[-1] and not affordable():
-                self.stop()
-                return False
-        return True
+                self._unsent_parameters += frame.new_parameters
+        return unserved
 
-    def stop(self) -> None:
-        """Report on every awaited frame. The lane starts again at an entry point."""
-        if self._twins and self.running:
-            self._hand_on(self._twins.stop())
-        self._decoded_to = None
+    def stop(self) -> Iterator[Job]:
+        if self.running:
+            self._state = _State.STOPPED
+            self._draining |= self._in_decoders
+            self._in_decoders.clear()
+            yield Stop(self.id, self._gop.lost_references)
 
-    def release(self) -> None:
-        """Stop, and give back the decoders' memory."""
-        self.stop()
-        self._twins = None
+    def release(self) -> Iterator[Job]:
+        yield from self.stop()
+        if self.has_decoders:
+            self._state, self._withheld = _State.RELEASED, None
+            yield Release(self.id)
 
-    def _hand_on(self, findings: list[Finding]) -> None:
-        for finding in findings:
-            self.awaited.remove(finding.serial)
-            self._record(finding)
+    def _ahead(self, frames: Sequence[AssessedFrame]) -> Sequence[AssessedFrame]:
+        """Those that it has not passed."""
+        if not self.running:
+            return frames
+        return frames[bisect_right(frames, self._position, key=attrgetter("serial")) :]

@@ -1,283 +1,252 @@
-"""Decides which frames to decode, and hands on a verdict for each frame in display order."""
+"""Decides what to decode, from headers and earlier results. It decodes nothing itself.
 
-import heapq
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+A clean stream needs no decoding, so usually a frame is only kept in the GOP buffer. A frame is
+*requested*, that is decoded and measured, in one of two passes:
 
-import numpy as np
+- The damage pass gets each frame that a known loss can have reached, and every frame while hidden
+  damage is suspected. It catches up from the buffered entry point.
+- The survey pass gets all the other frames, in the mode `always`.
 
-from probe.arrays import FloatArray
-from probe.video.damage.audit import MAX_AUDIT_FRAMES, Audit
-from probe.video.damage.decoder import Detail
-from probe.video.damage.passes import Lane
-from probe.video.damage.reach import Exposure, Inheritance
-from probe.video.damage.twins import Finding
+They are apart because concealment reads what earlier pictures left in a decoder's buffers. This
+way `always` decodes a loss exactly as `on-loss` does, and both give it the same score.
+
+A decoder gives out a picture only some frames later, so a pass is fed until its requests are out.
+It stops at the next refresh unless it is still needed. When no pass is at work, an audit now and
+then looks for hidden damage; if it finds some, the damage pass measures the audited frames.
+
+What always holds:
+
+- Each frame that needs decoding is requested, or else marked as estimated.
+- Nothing is decoded in the mode `never`, or while the policy finds it unaffordable.
+- The planner never waits. A late result only keeps a pass or an audit going for longer.
+
+`plan` and `finish` are generators, so that a result that comes at once counts for the next job.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from probe.video.damage.audit_plan import AuditPlan
+from probe.video.damage.display_queue import DisplayQueue
+from probe.video.damage.gop import Gop
+from probe.video.damage.jobs import (
+    AuditProgress,
+    Detail,
+    Job,
+    Measured,
+    PassId,
+    Request,
+    Result,
+    Withheld,
+)
+from probe.video.damage.passes import DecodePass
+from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
+from probe.video.damage.reach import AssessedFrame, ReferenceTracker
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
-from probe.video.limits import MAX_GOP_BYTES, MAX_GOP_PICTURES
-from probe.video.picture import DecodedPicture
-from probe.video.syntax.header import Geometry, Syntax
+from probe.video.syntax.codec import Codec, HeaderParser
 
-Measurement = TypeVar("Measurement")
-Measure = Callable[[DecodedPicture, FloatArray], Measurement | None]
-"""Turns a picture and the depth of its damage into whatever the caller keeps of them."""
-
-_VIGILANCE_S = 60
-"""How long every frame is decoded after the last damage that the transport layer did not show."""
-_KEEP_DECODERS_S = 5
-_NEARLY_ALL, _FAINT = 0.9, np.float32(1e-4)
 _MOST_DEBLOCKED_PIXELS = 1280 * 720
 """The loop filter is a quarter of the decoding, and moves a larger picture's 1 - WMBER by 1 %."""
 
 
-@dataclass(slots=True)
-class Policy:
-    """What may be decoded. One policy outlives many examiners, and can change between frames."""
-
-    mode: str
-    audit_interval_s: float
-    vectors: bool = False
-    """Pictures carry their motion vectors."""
-    clean_pictures: bool = False
-    """The caller looks at undamaged pictures too."""
-    references_only: bool = False
-    """Damage to other frames is estimated."""
-    affordable: Callable[[], bool] = field(default=lambda: True)
-    """Asked before each decode, as one frame can call for a whole GOP."""
-    until_audit_s: float = 0.0
-    vigilant_s: float = 0.0
-
-
-class Verdict(NamedTuple, Generic[Measurement]):
-    frame: CodedFrame
-    exposure: Exposure
-    measurement: Measurement | None
-    estimated: bool
-    frozen: bool
-    """It arrived, but the decoder made no picture of it."""
-
-
-@dataclass(slots=True)
-class _Case(Generic[Measurement]):
-    serial: int
-    frame: CodedFrame
-    exposure: Exposure
-    open: bool = True
-    """It is still to be handed on."""
-    awaited: bool = False
-    distances: tuple[int | None, int | None] = (None, None)
-    measurement: Measurement | None = None
-    estimated: bool = False
-    frozen: bool = False
-
-
-class Examiner(Generic[Measurement]):
-    """Takes the frames of one unbroken sequence in coded order, from an entry point on.
-
-    Concealment reads what earlier pictures left in a decoder's buffers. So `always` sends exposed
-    frames down the very lane that `on-loss` would, and surveys the others in a second one.
-    """
+class Planner:
+    """Serves one sequence, from its entry point `first`."""
 
     def __init__(
-        self, syntax: Syntax, geometry: Geometry, policy: Policy, measure: Measure[Measurement]
+        self,
+        first: CodedFrame,
+        codec: Codec,
+        parser: HeaderParser,
+        policy: Policy,
+        watch: HiddenDamageWatch,
+        references: ReferenceTracker,
+        queue: DisplayQueue[Any],
     ) -> None:
-        self._syntax, self._policy, self._measure = syntax, policy, measure
-        self._inheritance = Inheritance()
-        self._serial = 0
-        self._first: CodedFrame | None = None
-        self._joining = True
-        self._top = self._settled = 0
-        self._display: list[tuple[int, int, _Case[Measurement]]] = []
-
-        self._gop: list[_Case[Measurement]] = []
-        """From the entry point that the next frame depends on. Empty once over its limit."""
-        self._gop_bytes = 0
-        self._gop_lost_references = False
-        self._awaited: dict[int, _Case[Measurement]] = {}
+        self._codec, self._policy, self._watch = codec, policy, watch
+        self._references, self._queue = references, queue
+        self._gop = gop = Gop(first)
+        geometry = first.header.geometry
         small = geometry.width * geometry.height <= _MOST_DEBLOCKED_PIXELS
-        self._lanes = self._main, self._survey = [
-            Lane(syntax, Detail(deblock, policy.vectors), self._record)
-            for deblock in (small, policy.clean_pictures)
-        ]
-        self._audit: Audit | None = None
+        self._damage = DecodePass(PassId.DAMAGE, Detail(small, policy.vectors), gop, parser)
+        self._survey = DecodePass(
+            PassId.SURVEY, Detail(policy.clean_pictures, policy.vectors), gop, parser
+        )
+        self._passes = self._damage, self._survey
+        self._audit: AuditPlan | None = None
 
-    def take(self, frame: CodedFrame) -> list[Verdict[Measurement]]:
-        policy = self._policy
-        if self._first is None:
-            self._first, self._top, self._settled = frame, frame.time, frame.time - 1
-        self._serial += 1
-        case: _Case[Measurement] = _Case(self._serial, frame, self._inheritance.assess(frame))
-        seconds = frame.period / TICKS_PER_S
-        policy.until_audit_s -= seconds
-        policy.vigilant_s = _VIGILANCE_S if frame.hidden_loss else policy.vigilant_s - seconds
-
-        if self._audit and (
-            case.exposure.losses
-            or policy.mode == "never"
-            or not policy.affordable()
-            or (frame.header.recovery is not None and frame is not self._first)
-            or self._audit.frames >= MAX_AUDIT_FRAMES
-        ):
-            self._end_audit()
-        if entry := self._inheritance.renewed_at:
-            self._renew(entry, case)
-        self._admit(case)
-        if not frame.lost:
-            self._keep(case)
-            self._examine(case)
-        return self._hand_on(self._settled)
-
-    def finish(self) -> list[Verdict[Measurement]]:
-        if self._audit:
-            self._end_audit()
-        for lane in self._lanes:
-            lane.release()
-        return self._hand_on(self._top)
-
-    def _admit(self, case: _Case[Measurement]) -> None:
-        """Queue a frame for display, unless it comes before the first that can be decoded."""
-        frame, first = case.frame, self._first
-        assert first is not None
-        if frame.time > self._top:
-            self._settled, self._top = self._top, frame.time
-        case.open = frame.time >= first.time and not (self._joining and first.header.recovery)
-        case.estimated = self._policy.mode == "never"
-        if case.open:
-            heapq.heappush(self._display, (frame.time, case.serial, case))
-
-    def _hand_on(self, until: int) -> list[Verdict[Measurement]]:
-        verdicts = []
-        display = self._display
-        while display and display[0][0] <= until and not (display[0][2].awaited or self._audit):
-            case = heapq.heappop(display)[2]
-            if self._main.withholds(case.serial):
-                case.frozen, case.exposure = True, Exposure(max(case.exposure.losses, 1), 1.0)
-            verdicts.append(
-                Verdict(case.frame, case.exposure, case.measurement, case.estimated, case.frozen)
-            )
-            case.open, case.measurement = False, None
-        return verdicts
-
-    def _lane_for(self, case: _Case[Measurement]) -> Lane | None:
-        if case.exposure.losses or self._policy.vigilant_s > 0:
-            return self._main
-        return self._survey if self._policy.mode == "always" else None
-
-    def _renew(self, entry: CodedFrame, case: _Case[Measurement]) -> None:
-        """Forget what lies before `entry`."""
-        self._joining = False
-        gop = self._gop
-        del gop[: next((i for i, kept in enumerate(gop) if kept.frame is entry), len(gop))]
-        self._gop_bytes = sum(kept.frame.size for kept in gop)
-        # A decoder that has missed a reference can keep a wrong list of them long after.
-        confused = self._gop_lost_references and not entry.hit and not entry.header.recovery
-        for lane in self._lanes:
-            needed = lane is self._lane_for(case)
-            if gop and (confused or not needed or lane.is_behind(gop[0].serial)):
-                lane.stop()
-            if not lane.running and entry.time - lane.needed_at > _KEEP_DECODERS_S * TICKS_PER_S:
-                lane.release()
-        if gop and (confused or not self._main.running):
-            self._gop_lost_references = any(kept.frame.breaks_references for kept in gop[1:])
-
-    def _keep(self, case: _Case[Measurement]) -> None:
-        frame = case.frame
-        self._gop_lost_references |= frame.breaks_references
-        if self._gop or frame.header.recovery is not None or frame is self._first:
-            self._gop.append(case)
-            self._gop_bytes += frame.size
-            if self._gop_bytes > MAX_GOP_BYTES or len(self._gop) > MAX_GOP_PICTURES:
-                self._gop, self._gop_bytes = [], 0
-
-    def _examine(self, case: _Case[Measurement]) -> None:
-        policy, frame = self._policy, case.frame
-        header = frame.header
-        case.frozen = header.orphaned and not (self._syntax.shows_orphans or frame.unfinished)
-        if policy.mode == "never":
-            for lane in self._lanes:
-                lane.release()
+    def plan(self, latest: AssessedFrame) -> Iterator[Job]:
+        """The jobs that the next frame in coded order calls for."""
+        self._watch.note_frame(latest.frame)
+        if self._audit and self._must_end_before(self._audit, latest):
+            yield from self._end_audit(self._audit)
+        if latest.refreshed_from:
+            yield from self._begin_gop(latest.refreshed_from, latest)
+        if latest.frame.lost:
             return
-        chosen = self._lane_for(case) if case.open and not case.frozen else None
-        if chosen and policy.references_only and not header.reference:
-            chosen, case.estimated = None, True
-        for lane in self._lanes:
-            gop = self._gop
-            if lane is chosen:
-                if lane is self._survey and header.recovery == 0 and self._inheritance.broken:
-                    lane.stop()  # no frame that it will be asked for refers to the broken GOP
-                    gop = [case]
-                self._await(lane, case)
-            elif lane.awaited and header.restart and self._syntax.names_references:
-                lane.stop()
-            if lane.awaited:
-                self._catch_up(lane, gop, case)
-        if not self._awaited:
-            self._audit_if_due(case)
+        self._gop.add(latest)
+        if self._policy.mode is Mode.NEVER:
+            for each in self._passes:
+                if each.has_decoders:
+                    yield from each.release()
+            return
+        chosen = self._choose_pass(latest)
+        for each in self._passes:
+            if each is chosen:
+                yield from self._request_latest(each, latest)
+            elif each.needs_input:
+                yield from self._push_out_requests(each, latest)
+        if self._may_audit(latest):
+            yield from self._audit_frame(latest)
 
-    def _audit_if_due(self, case: _Case[Measurement]) -> None:
-        policy, frame = self._policy, case.frame
-        due = policy.until_audit_s <= 0 < policy.audit_interval_s and not self._lane_for(case)
-        if due and frame.parameters and not self._audit:
-            self._main.release()
-            self._audit = Audit(self._syntax.codec, frame)
-            policy.until_audit_s = policy.audit_interval_s
+    def finish(self) -> Iterator[Job]:
+        """The sequence has ended. Each job must be answered before the next is drawn."""
         if self._audit:
-            self._audit.take(frame)
-            if self._audit.found_damage:
-                self._end_audit()
+            yield from self._end_audit(self._audit)
+        for each in self._passes:
+            yield from each.release()
 
-    def _end_audit(self) -> None:
-        audit, self._audit = self._audit, None
-        assert audit is not None
-        audit.finish()
-        if audit.found_damage and self._gop and self._policy.mode != "never":
-            del audit
-            self._policy.vigilant_s = _VIGILANCE_S
-            for case in self._gop:
-                if case.open:
-                    self._await(self._main, case)
-            self._catch_up(self._main, self._gop, self._gop[-1])
+    def note(self, result: Result[object]) -> None:
+        if isinstance(result, AuditProgress):
+            assert self._audit is not None
+            self._audit.note(result)
+            return
+        source = self._damage if result.pass_id is PassId.DAMAGE else self._survey
+        if isinstance(result, Withheld):
+            source.note_withheld(result.serial)
+            return
+        source.note_result(result.serial)
+        if isinstance(result, Measured) and result.hidden_damage:
+            self._watch.note_hidden_damage()
 
-    def _await(self, lane: Lane, case: _Case[Measurement]) -> None:
-        case.awaited = True
-        case.distances = self._inheritance.reference_distances(case.frame.time)
-        self._awaited[case.serial] = case
-        lane.ask_for(case)
+    def awaits(self, serial: int) -> bool:
+        """Whether more may be learnt of a frame. During an audit, that is so of every frame."""
+        return self._audit is not None or self._damage.awaits(serial) or self._survey.awaits(serial)
+
+    def withholds(self, serial: int) -> bool:
+        return self._damage.withholds(serial)
+
+    # The passes
+
+    def _pass_for(self, assessed: AssessedFrame) -> DecodePass | None:
+        if assessed.reach.losses or self._watch.suspects_damage:
+            return self._damage
+        return self._survey if self._policy.mode is Mode.ALWAYS else None
+
+    def _choose_pass(self, latest: AssessedFrame) -> DecodePass | None:
+        """The pass in which to request the frame, if it is to be measured."""
+        chosen = self._pass_for(latest)
+        if chosen is None or not self._queue.needs_picture(latest.serial):
+            return None
+        if self._policy.references_only and not latest.frame.header.reference:
+            self._queue.note_estimated(latest.serial)
+            return None
+        return chosen
+
+    def _begin_gop(self, entry: CodedFrame, latest: AssessedFrame) -> Iterator[Job]:
+        """No frame from here on needs any before `entry`."""
+        gop = self._gop
+        gop.drop_before(entry)
+        # A decoder that has missed a reference can keep a wrong list of them long after.
+        start_afresh = gop.lost_references and _is_clean_start(entry)
+        for each in self._passes:
+            if gop.frames and (start_afresh or not self._can_run_on(each, latest)):
+                yield from each.stop()
+            if each.is_unused_at(entry.time):
+                yield from each.release()
+        if gop.frames and not self._damage.running:
+            gop.forget_earlier_losses()
+
+    def _can_run_on(self, decode_pass: DecodePass, latest: AssessedFrame) -> bool:
+        """Whether it is still needed, and has passed all the frames that were just dropped."""
+        is_needed = decode_pass is self._pass_for(latest)
+        return is_needed and not decode_pass.is_behind(self._gop.frames[0].serial)
+
+    def _request_latest(self, decode_pass: DecodePass, latest: AssessedFrame) -> Iterator[Job]:
+        frames = self._gop.frames
+        if decode_pass is self._survey and self._leaves_losses_behind(latest.frame):
+            yield from decode_pass.stop()  # the damaged GOP is the other pass's work
+            frames = [latest]
+        yield from self._catch_up(decode_pass, frames, latest, requested=[latest])
+
+    def _leaves_losses_behind(self, frame: CodedFrame) -> bool:
+        return frame.header.recovery == 0 and self._references.has_losses
+
+    def _push_out_requests(self, decode_pass: DecodePass, latest: AssessedFrame) -> Iterator[Job]:
+        """Feed a frame that is not requested, so that earlier ones come out."""
+        if latest.frame.header.restarts_order and self._codec.names_references:
+            yield from decode_pass.stop()  # the frame would empty the decoders just the same
+        else:
+            yield from self._catch_up(decode_pass, self._gop.frames, latest, requested=[])
 
     def _catch_up(
-        self, lane: Lane, gop: list[_Case[Measurement]], latest: _Case[Measurement]
-    ) -> None:
-        """With no `gop`, only a lane that is running can go on, and only while it is needed."""
-        if (gop or lane.running) and lane.catch_up(gop or [latest], self._policy.affordable):
-            if not gop and not lane.awaited:
-                lane.stop()
-            return
-        while lane.awaited:
-            case = self._awaited.pop(lane.awaited.pop())
-            case.awaited, case.estimated = False, True
+        self,
+        decode_pass: DecodePass,
+        frames: Sequence[AssessedFrame],
+        latest: AssessedFrame,
+        *,
+        requested: Sequence[AssessedFrame],
+    ) -> Iterator[Job]:
+        """`frames` is empty if the GOP is over its limit. Then only a running pass can go on."""
+        requests = {each.serial: self._request_for(each) for each in requested}
+        if requested:
+            decode_pass.note_request(requested[-1].frame.time)
+        available = frames or ([latest] if decode_pass.running else [])
+        unserved = yield from decode_pass.catch_up(available, requests, self._policy.affordable)
+        for serial in unserved:
+            self._queue.note_estimated(serial)
+        if not frames and not decode_pass.needs_input:
+            yield from decode_pass.stop()  # it would miss the frames until its next request
 
-    def _record(self, finding: Finding) -> None:
-        serial, picture, depth = finding
-        case = self._awaited.pop(serial)
-        case.awaited = False
-        frame, exposed = case.frame, case.exposure.losses > 0
-        if picture is None:
-            case.frozen = exposed and not frame.unfinished
-            return
-        past, future = case.distances
-        decoded = DecodedPicture(
-            picture,
-            frame.time / TICKS_PER_S,
-            frame.period / TICKS_PER_S,
-            (past or frame.period) / TICKS_PER_S,
-            (future or frame.period) / TICKS_PER_S,
+    def _request_for(self, assessed: AssessedFrame) -> Request:
+        frame = assessed.frame
+        past, future = self._references.reference_distances(frame.time)
+        return Request(
+            reached=assessed.reach.losses > 0,
+            past_reference_s=(past or frame.period) / TICKS_PER_S,
+            future_reference_s=(future or frame.period) / TICKS_PER_S,
         )
-        wholly = frame.absent_share == 1 or frame.header.orphaned
-        if depth is None or wholly or (frame.unfinished and not exposed):
-            depth = np.full(decoded.grid, exposed, np.float32)
-        elif self._gop_lost_references and np.count_nonzero(depth) > _NEARLY_ALL * depth.size:
-            # Decoders differ in what they put in a lost reference's place, so trust no island.
-            depth = np.maximum(depth, _FAINT)
-        if not exposed and depth.any():
-            self._policy.vigilant_s = _VIGILANCE_S
-        case.measurement = self._measure(decoded, depth)
+
+    # The audit
+
+    def _may_audit(self, latest: AssessedFrame) -> bool:
+        if self._audit is None and not self._can_start_audit_at(latest):
+            return False
+        return not (self._damage.needs_input or self._survey.needs_input)
+
+    def _can_start_audit_at(self, latest: AssessedFrame) -> bool:
+        can_start_decoding = bool(latest.frame.parameters)
+        return can_start_decoding and self._watch.audit_is_due and self._pass_for(latest) is None
+
+    def _must_end_before(self, audit: AuditPlan, latest: AssessedFrame) -> bool:
+        is_allowed = self._policy.mode is not Mode.NEVER and self._policy.affordable()
+        leaves_clean_gop = latest.reach.losses > 0 or latest.frame.header.is_entry_point
+        return leaves_clean_gop or not is_allowed or not audit.wants_more
+
+    def _audit_frame(self, latest: AssessedFrame) -> Iterator[Job]:
+        if self._audit is None:
+            yield from self._damage.release()  # so that the audit adds no memory
+            self._audit = AuditPlan(latest.frame)
+            self._watch.note_audit()
+        yield from self._audit.take(latest)
+        if self._audit.found_damage:
+            yield from self._end_audit(self._audit)
+
+    def _end_audit(self, audit: AuditPlan) -> Iterator[Job]:
+        """If the worker's last answer is late, this is called again with each frame."""
+        yield from audit.end()
+        if audit.has_ended:
+            self._audit = None
+            if audit.found_damage and self._gop.frames and self._policy.mode is not Mode.NEVER:
+                yield from self._measure_audited_frames()
+
+    def _measure_audited_frames(self) -> Iterator[Job]:
+        self._watch.note_hidden_damage()
+        yield from self._damage.stop()
+        frames = self._gop.frames
+        waiting = [f for f in frames if f.serial in self._queue and not self.awaits(f.serial)]
+        yield from self._catch_up(self._damage, frames, frames[-1], requested=waiting)
+
+
+def _is_clean_start(entry: CodedFrame) -> bool:
+    """Whether a decoder that starts here has a whole, sound picture at once."""
+    return not entry.hit and not entry.header.recovery

@@ -1,46 +1,69 @@
-"""Groups units into frames by their headers.
+"""Groups units into frames by their headers, and marks the frames that lost data.
 
-PES boundaries are not trusted: after a gap, one PES packet can hold parts of several pictures.
+PES boundaries are not trusted: after a gap, one PES packet can hold parts of several pictures. A
+frame is *open* from its first unit until the first unit of the next, and is then handed on. A
+second field joins the open frame. Parameter sets, other prefixes and the PES timestamp wait for
+the picture that follows them.
+
+After a gap, a slice is one of three things:
+
+- the rest of the open picture, which is then hit;
+- the start of another whose first slice was lost, where the codec can decode that (H.264);
+- a *stray*: part of a picture that no decoder will begin. A player feeds strays to its decoder
+  with the open frame, so they stay with it, with no byte marked as certain. Their own picture
+  leaves a hole in the display times, which `lost_frames` finds.
 """
 
+from enum import Enum, auto
+
 from probe.transport.records import Pes
-from probe.video.damage.decoder import picture_starts
 from probe.video.frames.coded import CodedFrame
-from probe.video.frames.missing_slices import Layout
+from probe.video.frames.missing_slices import SliceLayout
 from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
 from probe.video.syntax.bits import START_CODE, HeaderError
-from probe.video.syntax.header import BOTTOM_FIELD, FRAME, Header, Role, Syntax
+from probe.video.syntax.codec import Codec, HeaderParser
+from probe.video.syntax.header import BOTTOM_FIELD, FRAME, TOP_FIELD, Header, Role
 from probe.video.syntax.units import Unit, UnitSplitter
 
 _MAX_PREFIX_UNITS = 300
+_MAX_PREFIX_UNIT_BYTES = 1 << 16
 _ADDRESS_END = 7
 """A slice's address ends within so many bytes of its unit."""
 
 
-class Assembler:
-    """A frame is handed on when the next one starts."""
+class _Gap(Enum):
+    """Where the latest gap lies, since the open frame began."""
 
-    def __init__(self, syntax: Syntax) -> None:
-        self._syntax = syntax
-        self._splitter = UnitSplitter(attach_extensions=syntax.codec == "mpeg2video")
+    NONE = auto()
+    BEFORE_LAST_SLICE = auto()
+    AFTER_LAST_SLICE = auto()
+    """So the next slice may belong to any picture."""
+
+
+class Assembler:
+    def __init__(self, codec: Codec, parser: HeaderParser) -> None:
+        self._codec, self._parser = codec, parser
+        self._splitter = UnitSplitter(codec.attached_codes)
+        self._layout = SliceLayout(parser.address)
         self._done: list[CodedFrame] = []
-        self._frame: CodedFrame | None = None
-        self._prefix: list[Unit] = []
-        self._new_parameters = b""
-        self._stamp: Pes | None = None
-        self._signalled = False
-        self._gap_in_frame = False
-        self._gap_since_slice = False
-        self._garbled = False
-        """The last gap left junk where a decoder looks for the start of a picture."""
-        self._last_slice = b""
-        self._astray = False
-        """The slices now arriving are of a picture whose header was lost."""
-        self._bytes = 0
-        self._slices: list[bytes] = []
-        self._layout = Layout(syntax.address)
         self._second_field: int | None = None
         """Which field came second in the last intact pair."""
+
+        # The open frame, and its latest picture:
+        self._frame: CodedFrame | None = None
+        self._bytes = 0
+        self._slices: list[bytes] = []
+        self._last_slice = b""
+        self._gap = _Gap.NONE
+        self._gap_left_junk = False
+        """Where a decoder looks for the start of a picture."""
+        self._slices_are_strays = False
+
+        # What waits for the next picture:
+        self._prefix: list[Unit] = []
+        self._new_parameters = b""
+        self._stamped_pes: Pes | None = None
+        self._signalled = False
 
     def push(self, pes: Pes) -> list[CodedFrame]:
         self._take_all(self._splitter.split(pes))
@@ -62,7 +85,7 @@ class Assembler:
             if unit.opens is not None:
                 self._signalled |= unit.opens.discontinuity
                 if unit.opens.pts is not None:
-                    self._stamp = unit.opens
+                    self._stamped_pes = unit.opens
                 unit.opens = None
             try:
                 if unit.data:
@@ -71,61 +94,71 @@ class Assembler:
                 self._note_gap()
             if unit.cut is not None:
                 self._note_gap()
-                self._garbled = unit.corrupt or unit.cut < _ADDRESS_END
+                self._gap_left_junk = unit.corrupt or unit.cut < _ADDRESS_END
                 # The gap's two edges can spell a start code, at which a decoder ends the picture.
                 spelt = START_CODE in unit.data[max(unit.cut - 3, 1) : unit.cut + 2]
-                self._astray |= spelt and not self._syntax.slices_name_picture
+                self._slices_are_strays |= spelt and not self._codec.slices_name_picture
 
     def _note_gap(self) -> None:
-        self._gap_in_frame = self._gap_since_slice = True
-        self._stamp = None
-
-    def _near_gap(self, frame: CodedFrame) -> bool:
-        """Whether bytes were lost since the start of the frame before the open one."""
-        return frame.after_gap or self._gap_in_frame
+        self._gap = _Gap.AFTER_LAST_SLICE
+        self._stamped_pes = None  # the picture that it was meant for may be in the gap
 
     def _take(self, unit: Unit) -> None:
-        role = self._syntax.role(unit.data)
+        role = self._parser.role(unit.data)
         if role is Role.PADDING:
             return
         if role is Role.FIRST:
-            self._begin(unit)
+            self._begin_picture(unit)
         elif role is Role.SLICE:
-            self._slice(unit)
+            self._take_slice(unit)
         elif role is Role.SUFFIX:
             self._append(unit)
         elif unit.cut is None:
             if role is Role.PARAMETERS:
-                self._syntax.learn(unit.data)
-            if len(self._prefix) < _MAX_PREFIX_UNITS and len(unit.data) < MAX_PICTURE_BYTES >> 8:
+                self._parser.learn(unit.data)
+            if len(self._prefix) < _MAX_PREFIX_UNITS and len(unit.data) < _MAX_PREFIX_UNIT_BYTES:
                 self._prefix.append(unit)
                 self._new_parameters += unit.data if role is Role.PARAMETERS else b""
 
-    def _slice(self, unit: Unit) -> None:
-        syntax = self._syntax
+    def _take_slice(self, unit: Unit) -> None:
+        """Any slice but a picture's first."""
+        after_gap = self._gap is _Gap.AFTER_LAST_SLICE
         # A new timestamp or a prefix before a slice is a sign that a first slice has gone.
-        doubtful = self._gap_since_slice or self._stamp is not None or self._prefix
-        if self._frame is None or (
-            (doubtful or self._astray)
-            and self._last_slice
-            and not syntax.continues(unit.data[: unit.cut], self._last_slice)
-        ):
-            if syntax.slices_name_picture:
-                if self._start_is_missed(unit):
-                    self._astray = True  # and the picture counts as lost
-                else:
-                    self._begin(unit, headless=True)
+        in_doubt = after_gap or self._stamped_pes or self._prefix or self._slices_are_strays
+        if self._frame is None or (in_doubt and self._is_of_another_picture(unit)):
+            if not self._codec.slices_name_picture:
+                self._slices_are_strays, self._gap = True, _Gap.BEFORE_LAST_SLICE
+            elif self._decoder_misses_start(unit):
+                self._slices_are_strays = True
                 return
-            self._astray = self._gap_in_frame = True
-        if self._astray:
+            else:
+                self._begin_without_first_slice(unit)
+                return
+        if self._slices_are_strays:
             unit.cut = 0
-        elif self._gap_since_slice and self._frame:
-            self._frame.hit = True
+        else:
+            self._last_slice = unit.data[: unit.cut]
+            if after_gap and self._frame:
+                self._frame.hit = True
         if self._append(unit):
             self._slices.append(unit.data)
-        self._gap_since_slice = False
-        if not self._astray:
-            self._last_slice = unit.data[: unit.cut]
+        if after_gap:
+            self._gap = _Gap.BEFORE_LAST_SLICE
+
+    def _is_of_another_picture(self, unit: Unit) -> bool:
+        last = self._last_slice
+        return bool(last) and not self._parser.continues(unit.before_gap(), last)
+
+    def _decoder_misses_start(self, unit: Unit) -> bool:
+        """Whether FFmpeg fails to see a new picture in a slice that is not the picture's first.
+
+        With no unit between them, it tells two pictures apart only by an address that goes back.
+        """
+        announced = self._stamped_pes or self._prefix
+        if announced or self._gap is not _Gap.AFTER_LAST_SLICE or not self._last_slice:
+            return False
+        address = self._parser.address
+        return address(unit.before_gap()) > address(self._last_slice) or self._gap_left_junk
 
     def _append(self, unit: Unit) -> bool:
         """Whether the open frame had room for it."""
@@ -140,93 +173,105 @@ class Assembler:
         frame.hit |= unit.cut is not None
         return True
 
-    def _begin(self, unit: Unit, *, headless: bool = False) -> None:
+    def _begin_without_first_slice(self, unit: Unit) -> None:
+        frame = self._begin_picture(unit)
+        frame.hit = True
+        frame.hidden_loss |= not self._is_near_gap(frame)
+
+    def _begin_picture(self, unit: Unit) -> CodedFrame:
         head = unit.data[: unit.cut]
         try:
-            header = self._syntax.begin(head)
+            header = self._parser.begin(head)
         except HeaderError:
-            self._astray = True
+            self._slices_are_strays = True
             raise
         frame = self._frame
-        if frame and _completes(frame, header, after_gap=self._gap_in_frame):
-            self._end_field(frame)
-            if not self._near_gap(frame):
-                self._second_field = header.structure
-            frame.fields.append(self._prefix)
+        if frame and self._is_second_field(frame, header):
+            self._begin_second_field(frame, header)
         else:
-            if frame:
-                self._end_frame(frame)
-            self._frame = frame = CodedFrame(header, [self._prefix], after_gap=self._gap_in_frame)
-            frame.signalled, self._signalled, self._gap_in_frame = self._signalled, False, False
-            if self._stamp:
-                frame.pts, frame.dts = self._stamp.pts, self._stamp.dts
-            if frame.after_gap and header.structure == self._second_field:
-                self._lose_first_field(frame)
-            elif header.recovery is not None or header.type == "I":
-                frame.parameters = self._syntax.parameters()
+            frame = self._begin_frame(header)
         if self._new_parameters:
             frame.new_parameters += self._new_parameters
             self._new_parameters = b""
-        frame.hit |= headless
-        frame.hidden_loss |= headless and not self._near_gap(frame)
-        self._prefix, self._stamp, self._last_slice = [], None, head
-        self._astray = self._gap_since_slice = False
-        self._bytes, self._slices = 0, [unit.data]
+        self._prefix, self._stamped_pes = [], None
+        self._bytes, self._slices, self._last_slice = 0, [unit.data], head
+        self._slices_are_strays = False
         self._append(unit)
+        return frame
 
-    def _start_is_missed(self, unit: Unit) -> bool:
-        """Whether FFmpeg fails to see a new picture in a slice that is not the picture's first."""
-        if not (self._gap_since_slice and self._last_slice) or self._stamp or self._prefix:
-            return False
-        address = self._syntax.address
-        later = address(unit.data[: unit.cut]) > address(self._last_slice)
-        return later or self._garbled
+    def _is_second_field(self, frame: CodedFrame, header: Header) -> bool:
+        first = frame.header
+        return (
+            first.structure + header.structure == TOP_FIELD + BOTTOM_FIELD
+            and len(frame.fields) == 1
+            and first.number == header.number
+            and first.reference >= header.reference
+            and not header.restarts_order
+            and (self._gap is _Gap.NONE or header.order - first.order in (0, 1))
+        )
 
-    def _give_up(self, frame: CodedFrame) -> None:
-        frame.hit, frame.absent_share = True, 1.0
-        if frame.header.reference:
-            frame.substitute = self._syntax.substitute(frame.header)
+    def _begin_second_field(self, frame: CodedFrame, header: Header) -> None:
+        self._end_field(frame)
+        if not self._is_near_gap(frame):
+            self._second_field = header.structure
+        frame.fields.append(self._prefix)
+        if self._gap is _Gap.AFTER_LAST_SLICE:
+            self._gap = _Gap.BEFORE_LAST_SLICE
+
+    def _begin_frame(self, header: Header) -> CodedFrame:
+        if self._frame:
+            self._end_frame(self._frame)
+        frame = CodedFrame(header, [self._prefix], after_gap=self._gap is not _Gap.NONE)
+        frame.signalled = self._signalled
+        self._frame, self._gap, self._signalled = frame, _Gap.NONE, False
+        if self._stamped_pes:
+            frame.pts, frame.dts = self._stamped_pes.pts, self._stamped_pes.dts
+        if frame.after_gap and header.structure == self._second_field:
+            self._lose_first_field(frame)
+        elif header.is_entry_point or header.type == "I":
+            frame.parameters = self._parser.parameters()
+        return frame
+
+    def _is_near_gap(self, frame: CodedFrame) -> bool:
+        """Whether bytes were lost since the start of the frame before the open one."""
+        return frame.after_gap or self._gap is not _Gap.NONE
 
     def _lose_first_field(self, frame: CodedFrame) -> None:
         """Give a second field its frame's place, and keep it from pairing with the next frame."""
-        order = frame.header.order - self._syntax.order_step // 2
+        order = frame.header.order - self._codec.order_step // 2
         frame.header = frame.header._replace(order=order, number=-1, recovery=None)
         frame.pts = frame.dts = None
 
     def _end_field(self, frame: CodedFrame) -> None:
         # A gap after the last slice that arrived may have held further slices.
-        frame.hit |= self._gap_since_slice and len(self._slices) != self._layout.usual_count
+        if self._gap is _Gap.AFTER_LAST_SLICE and len(self._slices) != self._layout.usual_count:
+            frame.hit = True
         whole = frame.header.structure == FRAME and not frame.unfinished
         if whole and (share := self._layout.take(self._slices)):
             frame.hit, frame.absent_share = True, share
-            frame.hidden_loss = not self._near_gap(frame)
+            frame.hidden_loss = not self._is_near_gap(frame)
 
     def _end_frame(self, frame: CodedFrame) -> None:
         self._end_field(frame)
-        # A field without its partner is legal, but in broadcast it only comes of loss.
-        lone_field = frame.header.structure != FRAME and len(frame.fields) == 1
-        unexpected = self._near_gap(frame) or frame.pts is not None
-        if lone_field and unexpected and not frame.unfinished:
+        if frame.header.structure != FRAME and self._has_lost_a_field(frame):
             if self._second_field is None and frame.header.structure == BOTTOM_FIELD:
                 self._lose_first_field(frame)  # broadcast sends the top field first
-            self._give_up(frame)
+            self._mark_unusable(frame)
         if frame.hit:
-            starts = [picture_starts(self._syntax.codec, data) for data in frame.as_received()]
+            starts = [self._codec.picture_starts(data) for data in frame.as_received()]
             if any(starts):
                 frame.false_starts = starts
-                self._give_up(frame)
+                self._mark_unusable(frame)
         self._done.append(frame)
         self._frame = None
 
+    def _has_lost_a_field(self, frame: CodedFrame) -> bool:
+        """A field without its partner is legal, but in broadcast it only comes of loss."""
+        is_broadcast = frame.pts is not None
+        is_lone = len(frame.fields) == 1 and not frame.unfinished
+        return is_lone and (is_broadcast or self._is_near_gap(frame))
 
-def _completes(frame: CodedFrame, header: Header, *, after_gap: bool) -> bool:
-    """Whether `header` is that of the second field of `frame`."""
-    first = frame.header
-    return (
-        first.structure + header.structure == 3
-        and len(frame.fields) == 1
-        and first.number == header.number
-        and first.reference >= header.reference
-        and not header.restart
-        and (not after_gap or header.order - first.order in (0, 1))
-    )
+    def _mark_unusable(self, frame: CodedFrame) -> None:
+        frame.hit, frame.absent_share = True, 1.0
+        if frame.header.reference:
+            frame.blank_replacement = self._parser.blank_replacement(frame.header)

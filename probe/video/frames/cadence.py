@@ -1,28 +1,36 @@
-"""The rhythm of a run of frames, and the places in it where a frame is missing."""
+"""The usual spacing of frames, and the holes that it shows in a run of them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.frames.display_time import LATE
 
+_HIGHEST_FRAME_RATE = 300
 
-class Beat(NamedTuple):
-    """A frame's place in the display order."""
+
+class Slot(NamedTuple):
+    """A frame's place in the display order. Slots sort by time."""
 
     time: int
     epoch: int
     order: int
     disposable: bool
-    """It could be lost without a later header showing it."""
+    """The frame could be lost without a later header showing it."""
+
+
+def slot_of(frame: CodedFrame) -> Slot:
+    header = frame.header
+    return Slot(frame.time, frame.epoch, header.order, not header.reference or header.type == "B")
 
 
 class Hole(NamedTuple):
     """Room for so many frames between two neighbours."""
 
-    before: Beat
-    after: Beat
+    before: Slot
+    after: Slot
     frames: int
 
     @property
@@ -43,24 +51,25 @@ class Cadence:
     """Ticks from one frame to the next; the mean, where fields are repeated."""
     order_step: int
 
-    def adjoins(self, order_step: int | None) -> bool:
-        """Whether two frames this far apart in order count leave no room for a third."""
-        return order_step is not None and 0 < order_step < 2 * self.order_step
+    def count_runs_on(self, hole: Hole) -> bool:
+        """Whether the order counts on either side leave no room for a frame between them."""
+        return hole.order_step is not None and 0 < hole.order_step < 2 * self.order_step
 
-    def holes(self, beats: Sequence[Beat]) -> Iterator[Hole]:
-        for before, after in pairwise(beats):
+    def holes(self, slots: Sequence[Slot]) -> Iterator[Hole]:
+        for before, after in pairwise(slots):
             periods = (after.time - before.time) / self.period
             if periods >= LATE:
                 yield Hole(before, after, round(periods) - 1)
 
 
-def learn_cadence(beats: Sequence[Beat], known: Cadence) -> Cadence:
-    """From frames in display order, of which most may be missing."""
+def learn_cadence(slots: Sequence[Slot], known: Cadence) -> Cadence:
+    """From frames in display order, of which most may be missing. `known` if they tell nothing."""
     steps = [
         (after.order - before.order, after.time - before.time)
-        for before, after in pairwise(beats)
+        for before, after in pairwise(slots)
         if after.time > before.time
     ]
+    # Loss only lengthens steps, so the lower quartile is safer than the median.
     orders = sorted(order for order, _ in steps if order > 0)
     order_step = orders[len(orders) // 4] if orders else known.order_step
     # Where every frame restarts the order count, only the times are left.
@@ -69,4 +78,5 @@ def learn_cadence(beats: Sequence[Beat], known: Cadence) -> Cadence:
         return known
     median = ticks[(len(ticks) - 1) // 2]
     usual = [tick for tick in ticks if 0.6 * median <= tick <= 1.6 * median]
-    return Cadence(sum(usual) / len(usual), order_step)
+    period = sum(usual) / len(usual)
+    return Cadence(period, order_step) if period * _HIGHEST_FRAME_RATE >= TICKS_PER_S else known

@@ -14,8 +14,8 @@ TICKS_PER_S = 90_000
 class CodedFrame:
     """Both fields of a frame, or a lost frame's place.
 
-    It is the one record that stages complete in place, because a clean stream's cost is mostly the
-    making of such records.
+    The stages of `frames` complete it in place, because a clean stream's cost is mostly the making
+    of such records. Once it has left `LostFrameFinder`, nothing changes it.
     """
 
     header: Header
@@ -23,11 +23,11 @@ class CodedFrame:
     fields: list[list[Unit]] = field(default_factory=list)
     """The units of the frame, or of each field. Empty for a lost frame."""
 
-    # From the assembler:
+    # From `assembly`:
     pts: int | None = None
     dts: int | None = None
     parameters: bytes = b""
-    """At an entry point, the parameter sets in force."""
+    """At an entry point or an I picture, the parameter sets in force."""
     new_parameters: bytes = b""
     """The parameter sets among its own units. Later frames may rely on them."""
     after_gap: bool = False
@@ -40,32 +40,47 @@ class CodedFrame:
     """How much of it is missing in whole slices. 1 if a decoder cannot make one frame of it."""
     false_starts: Sequence[Sequence[int]] = ()
     """If junk in it passes for the start of a picture: where, in each field's bytes."""
-    substitute: bytes = b""
-    """If it is a reference that counts as wholly absent, an empty frame to take its place."""
+    blank_replacement: bytes = b""
+    """If it is an unusable reference, a blank frame for the marker twin to decode in its place."""
     hidden_loss: bool = False
     """It lacks slices although the transport stream has no gap."""
     unfinished: bool = False
     """The input or the programme ended within it, which is no damage."""
 
-    # From the clock and the timeline:
+    # From `display_time`:
     decode_time: int | None = None
+    """On the scale of `time`. None unless the frame has a credible timestamp."""
     time: int = 0
     """Display time in ticks, free of wraps and jumps."""
     epoch: int = 0
-    """Order counts compare only within an epoch."""
+    """It rises each time that the order count restarts. Counts compare only within an epoch."""
+
+    # From `lost_frames`:
     period: float = 0.0
     """The usual time from one frame to the next, in ticks."""
-    stand_ins: Sequence[bytes] = ()
-    """Empty pictures for the references that were lost just before this frame."""
+    blank_references: Sequence[bytes] = ()
+    """For the marker twin: blank pictures for the references lost just before this frame."""
 
     @property
     def lost(self) -> bool:
         return not self.fields
 
     @property
+    def unusable(self) -> bool:
+        """Some of it arrived, but a decoder cannot make one frame of that."""
+        return self.absent_share == 1
+
+    @property
+    def follows_loss(self) -> bool:
+        """Whether the transport layer or its own header shows a loss just before it."""
+        return self.after_gap or self.header.missing_references > 0
+
+    @property
     def breaks_references(self) -> bool:
         """Whether a decoder's list of references may be wrong from here on."""
-        return self.header.missing > 0 or bool(self.substitute or self.false_starts)
+        return self.header.missing_references > 0 or bool(
+            self.blank_replacement or self.false_starts
+        )
 
     def as_received(self) -> list[bytes]:
         """The packets that a player's decoder gets: one for each field, and each false start."""

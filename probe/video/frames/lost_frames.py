@@ -1,50 +1,71 @@
-"""Puts lost frames back into the coded order, as frames without data.
+"""Finds the frames that never arrived, and puts them into the coded order as frames without data.
 
-A frame is lost where the display times have a hole and something confirms it: the order count, a
-missing reference or a gap in the transport. A hole alone is a still picture or a varying rate.
+Frames come in coded order, but a lost one shows as a hole in the *display* order, and a hole may
+yet be filled by a frame that is sent later. So this stage works on a short queue:
+
+1. Usually it holds back one frame, and hands that on when the next shows no sign of loss.
+2. At a sign of loss between the queue's first two frames (a gap, a missing reference or a late
+   decoding time), it holds frames back until the holes around that place are certain. An *anchor*
+   is a frame that is shown after all that were sent before it. Once another anchor has come, no
+   frame can fill a hole before the last.
+3. `holes` judges which of those holes are loss. This module picks the ones whose frames were sent
+   at this place, and makes a lost frame for each. The others wait for their own sign of loss.
+4. The frame after the place is told how many references it misses, and gets blank pictures for
+   them. That is how a lost reference comes to damage later frames.
+
+What always holds:
+
+- Every frame that is accepted comes out once, in the order in which it came.
+- Lost frames come out just before the first frame that arrived after them.
+- No more than `_LONGEST_LOOK_FRAMES` frames are held back.
 """
 
 from collections import deque
-from itertools import islice
+from itertools import islice, takewhile
 
-from probe.video.frames.cadence import Beat, Cadence, Hole, learn_cadence
+from probe.video.frames.cadence import Cadence, Slot, learn_cadence, slot_of
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
-from probe.video.frames.display_time import LATE, Clock
-from probe.video.limits import MAX_OUTAGE_S
-from probe.video.syntax.header import Syntax
+from probe.video.frames.display_time import LATE, DisplayClock
+from probe.video.frames.holes import SHORT_HOLE_FRAMES, Evidence, HoleJudge
+from probe.video.syntax.codec import Codec, HeaderParser
 
 _MEMORY_FRAMES = 40
-_FIRST_LOOK_FRAMES = 8
+_FRAMES_TO_LEARN_FROM = 8
+_ANCHORS_TO_SEE = 4
 _LONGEST_LOOK_FRAMES = 64
-_SHORTEST_COUNTER_WRAP = 16
-_MOST_UNCONFIRMED = 8
-_HIGHEST_FRAME_RATE = 300
 
 
-class Timeline:
-    """Holds back one frame, and after a sign of loss as many as it takes to see the holes."""
+class LostFrameFinder:
+    """Serves one sequence, from its entry point `first`."""
 
-    def __init__(self, first: CodedFrame, syntax: Syntax, frame_rate: float) -> None:
-        first.header = first.header._replace(missing=0)
-        self._syntax = syntax
-        self._clock = Clock(first, syntax.order_step, frame_rate)
-        self._cadence = Cadence(self._clock.period, syntax.order_step)
+    def __init__(
+        self, first: CodedFrame, codec: Codec, parser: HeaderParser, frame_rate: float
+    ) -> None:
+        _set_missing_references(first, 0)  # they were sent before the probe joined
+        self._codec, self._parser = codec, parser
+        self._nominal_period = TICKS_PER_S / frame_rate
+        self._cadence = Cadence(self._nominal_period, codec.order_step)
+        self._clock = DisplayClock(first, codec.order_step, self._nominal_period)
+        self._judge = HoleJudge()
         self._queue = deque([first])
-        self._recent: deque[Beat] = deque(maxlen=_MEMORY_FRAMES)
-        self._start = first.time
-        self._top = self._floor = first.time
-        """The latest display time handed on, and the one before: no hole is open below that."""
-        self._in_decode_order = True
-        self._steady = True
+        self._start_time = first.time
+
+        # Of the frames that have been handed on:
+        self._recent: deque[Slot] = deque(maxlen=_MEMORY_FRAMES)
+        self._last_anchor = self._anchor_before = first.time
+        """Display times. No hole is still open before the earlier one."""
+
+        # What the stream has shown of itself:
+        self._decode_times_rise = True
         self._has_p_frames = False
 
     def push(self, frame: CodedFrame) -> list[CodedFrame] | None:
         """The frames that can go on, or None if `frame` belongs to another time base."""
-        if not self._clock.place(frame):
+        if not self._clock.place(frame, self._cadence.period):
             return None
-        before, after = self._queue[-1].decode_time, frame.decode_time
-        if before is not None and after is not None and after < before:
-            self._in_decode_order = False
+        step = _decode_step(self._queue[-1], frame)
+        if step is not None and step < 0:
+            self._decode_times_rise = False
         self._has_p_frames |= frame.header.type == "P"
         self._queue.append(frame)
         return self._release(final=False)
@@ -60,158 +81,167 @@ class Timeline:
     def _release(self, *, final: bool) -> list[CodedFrame]:
         queue, done = self._queue, []
         while len(queue) > 1:
-            frame, following = queue[0], queue[1]
-            if self._recent and not self._may_have_lost(frame, following):
-                if frame.header.recovery is not None:
-                    self._learn(sorted(self._recent))
+            # The first frame waits too, so that the cadence is learnt before any frame goes on.
+            if self._recent and not self._shows_sign_of_loss(queue[0], queue[1]):
+                if queue[0].header.is_entry_point:
+                    self._learn_cadence(sorted(self._recent))
                 done.append(self._hand_on(queue.popleft()))
-            elif final or self._sees_far_enough():
-                lost = self._lost_between(frame, following, final=final)
+            elif final or self._holes_are_certain():
+                lost = self._find_lost_frames(queue[0], queue[1], final=final)
                 done += map(self._hand_on, (queue.popleft(), *lost))
             else:
                 break
         return done
 
     def _hand_on(self, frame: CodedFrame) -> CodedFrame:
-        frame.period = self._cadence.period if self._clock.timed else self._clock.nominal_period
-        self._recent.append(_beat(frame))
-        if frame.time > self._top:
-            self._floor, self._top = self._top, frame.time
+        frame.period = self._cadence.period if self._clock.uses_timestamps else self._nominal_period
+        self._recent.append(slot_of(frame))
+        if frame.time > self._last_anchor:
+            self._anchor_before, self._last_anchor = self._last_anchor, frame.time
         return frame
 
-    def _may_have_lost(self, frame: CodedFrame, following: CodedFrame) -> bool:
-        if following.after_gap or following.header.missing:
-            return True
-        before, after = frame.decode_time, following.decode_time
-        if before is None or after is None:
-            return False
-        return after - before > LATE * self._cadence.period
+    def _shows_sign_of_loss(self, before: CodedFrame, after: CodedFrame) -> bool:
+        return (
+            after.follows_loss or (_decode_step(before, after) or 0) > LATE * self._cadence.period
+        )
 
-    def _anchors(self) -> list[int]:
-        """The display times of the held frames that come after all before them."""
-        anchors = [max(self._top, self._queue[0].time, self._queue[1].time)]
-        for frame in islice(self._queue, 2, None):
-            # A B frame can seem to, because its anchor was lost.
-            if frame.time > anchors[-1] and not (self._has_p_frames and frame.header.type == "B"):
-                anchors.append(frame.time)
-        return anchors
-
-    def _sees_far_enough(self) -> bool:
+    def _holes_are_certain(self) -> bool:
         held = len(self._queue)
-        enough = len(self._recent) + held >= _FIRST_LOOK_FRAMES and len(self._anchors()) > 3
-        return enough or held >= _LONGEST_LOOK_FRAMES
+        knows_cadence = len(self._recent) + held >= _FRAMES_TO_LEARN_FROM
+        sees_far_enough = knows_cadence and len(self._anchor_times()) >= _ANCHORS_TO_SEE
+        return sees_far_enough or held >= _LONGEST_LOOK_FRAMES
 
-    def _learn(self, beats: list[Beat]) -> None:
-        if len(beats) >= _FIRST_LOOK_FRAMES or not self._recent:
-            cadence = learn_cadence(beats, self._cadence)
-            if cadence.period * _HIGHEST_FRAME_RATE >= TICKS_PER_S:
-                self._cadence, self._clock.period = cadence, cadence.period
+    def _anchor_times(self) -> list[int]:
+        """The latest time up to the queue's second frame, then that of each anchor after it."""
+        times = [max(self._last_anchor, self._queue[0].time, self._queue[1].time)]
+        for frame in islice(self._queue, 2, None):
+            # A B frame can seem to be an anchor, because the real one was lost.
+            if frame.time > times[-1] and not (self._has_p_frames and frame.header.type == "B"):
+                times.append(frame.time)
+        return times
 
-    def _lost_between(
-        self, frame: CodedFrame, following: CodedFrame, *, final: bool
+    def _learn_cadence(self, slots: list[Slot]) -> None:
+        if len(slots) >= _FRAMES_TO_LEARN_FROM or not self._recent:
+            self._cadence = learn_cadence(slots, self._cadence)
+
+    def _find_lost_frames(
+        self, before: CodedFrame, after: CodedFrame, *, final: bool
     ) -> list[CodedFrame]:
-        beats = sorted((*self._recent, *map(_beat, self._queue)))
-        self._learn(beats)
-        top = max(self._top, frame.time)
-        floor = self._top if frame.time > self._top else self._floor
-        expected = self._expected_losses(frame, following)
-        anchors = self._anchors()
-        horizon = anchors[-1] if final and expected else anchors[max(len(anchors) - 2, 0)]
-        open_beats = [beat for beat in beats if floor <= beat.time <= horizon]
-        times = [
-            time
-            for hole in self._cadence.holes(open_beats)
-            if self._is_loss(hole, following, beats)
-            for time in hole.times
-        ]
+        """Those that were sent between the queue's first two. Both learn what that means."""
+        slots = sorted((*self._recent, *map(slot_of, self._queue)))
+        self._learn_cadence(slots)
+        room = self._room_between(before, after)
+        first, last = self._span_to_search(before, to_the_end=final and bool(room))
+        holes = self._cadence.holes([slot for slot in slots if first <= slot.time <= last])
+        times = self._judge.lost_times(holes, self._cadence, self._evidence(after, slots))
 
-        header, syntax = following.header, self._syntax
-        needs_anchor = header.type == "B" and following.time > top
-        if following.time < self._start:
-            # A picture shown before the first refers to what was sent before the probe joined.
-            header = header._replace(missing=0)
-        elif not syntax.names_references:
-            header = header._replace(missing=int(needs_anchor))
-        times = self._choose(times, expected, top, needs_anchor=needs_anchor and header.missing > 0)
-        if not syntax.names_references and times and times[-1] > top:
-            header = header._replace(missing=1 + (len(times) > _MOST_UNCONFIRMED))
-        elif len(times) > _MOST_UNCONFIRMED and header.recovery is None and not header.missing:
-            # After a whole GOP, the numbers of the lost references fit older pictures.
-            header = header._replace(missing=len(times))
-        following.header = header
-        lost = self._frames_at(times, following)
-        following.stand_ins = syntax.stand_ins(header, [each.header.order for each in lost])
-        if following.stand_ins and not header.missing:
-            following.header = header._replace(missing=len(following.stand_ins))
-        if lost and not syntax.slices_name_picture:
-            _distrust_after_last_gap(frame)
+        latest = max(self._last_anchor, before.time)
+        missing = self._references_known_missing(after, latest)
+        anchor_is_lost = missing > 0 and _lacks_its_anchor(after, latest)
+        times = self._sent_here(times, room, latest, anchor_is_lost=anchor_is_lost)
+        missing = self._references_missing(missing, times, after, latest)
+        _set_missing_references(after, missing)
+
+        lost = [self._lost_frame(time, after, len(times) - n) for n, time in enumerate(times)]
+        orders = [frame.header.order for frame in lost]
+        after.blank_references = self._parser.blank_references(after.header, orders)
+        # The parser can know of more: a counter that has wrapped shows none missing.
+        _set_missing_references(after, missing or len(after.blank_references))
+        if lost and not self._codec.slices_name_picture:
+            _distrust_slices_after_last_gap(before)
         return lost
 
-    def _expected_losses(self, frame: CodedFrame, following: CodedFrame) -> int | None:
-        before, after = frame.decode_time, following.decode_time
-        if before is None or after is None or not self._in_decode_order:
+    def _room_between(self, before: CodedFrame, after: CodedFrame) -> int | None:
+        """For how many frames the decoding times leave room. None if they cannot tell."""
+        step = _decode_step(before, after)
+        if step is None or not self._decode_times_rise:
             return None
-        periods = (after - before) / self._cadence.period
+        periods = step / self._cadence.period
         return round(periods) - 1 if periods >= LATE else 0
 
-    def _is_loss(self, hole: Hole, following: CodedFrame, beats: list[Beat]) -> bool:
-        if hole.frames > MAX_OUTAGE_S * TICKS_PER_S / self._cadence.period:
-            return False
-        if self._cadence.adjoins(hole.order_step):
-            if following.after_gap and (self._steady or hole.frames >= _SHORTEST_COUNTER_WRAP):
-                return True
-            self._steady &= any(frame.after_gap for frame in self._queue)
-            return False
-        shown = following.after_gap or following.header.missing > 0
-        if not self._clock.timed:
-            return shown and hole.order_step is not None
-        if hole.order_step is None:
-            return shown or (self._steady and hole.frames <= _MOST_UNCONFIRMED)
-        return shown or not self._syntax.names_references or any(b.disposable for b in beats)
+    def _span_to_search(self, before: CodedFrame, *, to_the_end: bool) -> tuple[int, int]:
+        """The display times between which holes are neither dealt with nor still to be filled."""
+        first = self._last_anchor if before.time > self._last_anchor else self._anchor_before
+        anchors = self._anchor_times()
+        return first, anchors[-1] if to_the_end or len(anchors) == 1 else anchors[-2]
 
-    def _choose(
-        self, times: list[int], expected: int | None, top: int, *, needs_anchor: bool
+    def _evidence(self, after: CodedFrame, slots: list[Slot]) -> Evidence:
+        return Evidence(
+            gap_here=after.after_gap,
+            gap_nearby=any(frame.after_gap for frame in self._queue),
+            references_missing=after.header.missing_references > 0,
+            loss_could_go_unnamed=(
+                not self._codec.names_references or any(slot.disposable for slot in slots)
+            ),
+            times_are_timestamps=self._clock.uses_timestamps,
+        )
+
+    def _references_known_missing(self, after: CodedFrame, latest: int) -> int:
+        """By the frame's own header and time."""
+        if after.time < self._start_time:
+            return 0  # it refers to what was sent before the probe joined
+        if self._codec.names_references:
+            return after.header.missing_references
+        return int(_lacks_its_anchor(after, latest))
+
+    def _sent_here(
+        self, times: list[int], room: int | None, latest: int, *, anchor_is_lost: bool
     ) -> list[int]:
-        """Those of the holes whose frames were sent at this place in the coded order."""
-        reach = max(top, self._queue[1].time)
+        """Those of the lost frames that were sent between the queue's first two."""
+        shown_by = max(latest, self._queue[1].time)
         anchor: list[int] = []
-        if needs_anchor:
-            for frame in islice(self._queue, 1, None):
-                if frame.header.type != "B":
-                    break
-                reach = max(reach, frame.time)
-            anchor = [time for time in times if time > reach][:1]
-        if expected is None:
-            return [time for time in times if time < reach] + anchor
+        if anchor_is_lost:
+            # It is the first lost frame to be shown after all the B frames that wait for it.
+            waiting = takewhile(lambda each: each.header.type == "B", islice(self._queue, 1, None))
+            shown_by = max(shown_by, *(frame.time for frame in waiting))
+            anchor = [time for time in times if time > shown_by][:1]
+        if room is None:
+            return [time for time in times if time < shown_by] + anchor
         others = [time for time in times if time not in anchor]
-        return sorted((anchor + others)[: max(expected, len(anchor))])
+        return sorted((anchor + others)[: max(room, len(anchor))])
 
-    def _frames_at(self, times: list[int], following: CodedFrame) -> list[CodedFrame]:
-        cadence, header = self._cadence, following.header
-        frames = []
-        for index, time in enumerate(times):
-            steps = round((time - following.time) / cadence.period) * cadence.order_step
-            place = header._replace(
-                order=header.order + steps,
-                reference=len(times) - index <= header.missing,
-                recovery=None,
-                restart=False,
-                missing=0,
-                orphaned=False,
-            )
-            frame = CodedFrame(place, pts=self._clock.pts_at(time), time=time)
-            frame.epoch = following.epoch
-            frames.append(frame)
-        return frames
+    def _references_missing(
+        self, known: int, times: list[int], after: CodedFrame, latest: int
+    ) -> int:
+        """`known`, corrected by the display times of the frames that were lost before `after`."""
+        is_long = len(times) > SHORT_HOLE_FRAMES
+        if not self._codec.names_references and times and times[-1] > latest:
+            return 2 if is_long else 1  # an anchor is among them; in a long run, both are
+        if is_long and not known and not after.header.is_entry_point:
+            return len(times)  # after a whole GOP, the lost references' numbers fit older pictures
+        return known
+
+    def _lost_frame(self, time: int, after: CodedFrame, frames_before: int) -> CodedFrame:
+        """Which lost frames were the missing references is unknown, so the last are taken."""
+        cadence, header = self._cadence, after.header
+        header = header._replace(
+            order=header.order + round((time - after.time) / cadence.period) * cadence.order_step,
+            reference=frames_before <= header.missing_references,
+            recovery=None,
+            restarts_order=False,
+            missing_references=0,
+            orphaned=False,
+        )
+        return CodedFrame(header, pts=self._clock.pts_at(time), time=time, epoch=after.epoch)
 
 
-def _beat(frame: CodedFrame) -> Beat:
-    header = frame.header
-    return Beat(frame.time, frame.epoch, header.order, not header.reference or header.type == "B")
+def _decode_step(before: CodedFrame, after: CodedFrame) -> int | None:
+    if before.decode_time is None or after.decode_time is None:
+        return None
+    return after.decode_time - before.decode_time
 
 
-def _distrust_after_last_gap(frame: CodedFrame) -> None:
-    """The slices after that gap may be those of the picture whose header it took."""
+def _lacks_its_anchor(frame: CodedFrame, latest: int) -> bool:
+    """A B frame is sent after a frame that is shown later. This one was not."""
+    return frame.header.type == "B" and frame.time > latest
+
+
+def _set_missing_references(frame: CodedFrame, count: int) -> None:
+    frame.header = frame.header._replace(missing_references=count)
+
+
+def _distrust_slices_after_last_gap(frame: CodedFrame) -> None:
+    """They may be those of the picture whose header the gap took."""
     if frame.hit:
         units = frame.fields[-1]
         cuts = [index for index, unit in enumerate(units) if unit.cut]

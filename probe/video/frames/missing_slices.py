@@ -9,7 +9,7 @@ _REGULAR = 3
 _MOST_REGULAR = 12
 
 
-class Layout:
+class SliceLayout:
     """Learns how an encoder cuts its frames into slices.
 
     It reads their addresses only when a frame has too few, so a regular stream costs a count.

@@ -12,7 +12,7 @@ class HeaderError(ValueError):
 
 
 class BitReader:
-    """Most significant bit first."""
+    """Most significant bit first. `u`, `ue` and `se` are the standards' own descriptors."""
 
     __slots__ = ("_value", "remaining")
 
@@ -26,12 +26,21 @@ class BitReader:
         return cls(payload.replace(b"\0\0\3", b"\0\0"))
 
     def u(self, bits: int) -> int:
+        """An unsigned number of so many bits."""
         self.remaining = remaining = self.remaining - bits
         if remaining < 0:
             raise HeaderError("header cut short")
         value = self._value >> remaining
         self._value ^= value << remaining
         return value
+
+    def skip(self, bits: int) -> None:
+        self.u(bits)
+
+    def skip_codes(self, count: int) -> None:
+        """Exp-Golomb codes, signed or not."""
+        for _ in range(count):
+            self.ue()
 
     def ue(self, most: int = 1 << 32) -> int:
         """An Exp-Golomb code (H.264 9.1) of at most `most`."""
@@ -42,6 +51,7 @@ class BitReader:
         return value
 
     def se(self) -> int:
+        """A signed Exp-Golomb code (H.264 9.1.1)."""
         code = self.ue()
         return (code + 1) // 2 if code & 1 else -(code // 2)
 

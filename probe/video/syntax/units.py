@@ -8,7 +8,6 @@ from probe.video.limits import MAX_PICTURE_BYTES
 from probe.video.syntax.bits import START_CODE
 
 _ALIGNED = (START_CODE, b"\0" + START_CODE)
-_MPEG2_ATTACHED = (b"\xb2", b"\xb5")
 
 
 @dataclass(slots=True)
@@ -26,17 +25,23 @@ class Unit:
     corrupt: bool = False
     """It holds the payload of a flagged packet."""
 
+    def before_gap(self) -> bytes:
+        """The bytes that are certainly this unit's, and as they were sent."""
+        return self.data[: self.cut]
+
 
 class UnitSplitter:
     """A unit is handed on when the next one starts."""
 
-    def __init__(self, *, attach_extensions: bool) -> None:
-        """With `attach_extensions`, MPEG-2 extensions and user data stay with their header."""
-        self._attach_extensions = attach_extensions
+    def __init__(self, attached_codes: tuple[bytes, ...]) -> None:
+        """A start code followed by one of `attached_codes` stays with the unit before it."""
+        self._attached_codes = attached_codes
         self._unit = Unit(b"")
         self._parts: list[bytes] = []
         self._size = 0
+        """Of the open unit: 0 before any start code, and -1 from one until its bytes are added."""
         self._carry = b""
+        """The end of the last payload, if it may be the beginning of a start code."""
         self._opens: Pes | None = None
 
     def split(self, pes: Pes) -> list[Unit]:
@@ -90,8 +95,7 @@ class UnitSplitter:
         last = len(run) - 1
         start = run.find(START_CODE, 0, last)
         while start >= 0:
-            attached = self._attach_extensions and run[start + 3 : start + 4] in _MPEG2_ATTACHED
-            if not attached:
+            if run[start + 3 : start + 4] not in self._attached_codes:
                 yield start
             start = run.find(START_CODE, start + 4, last)
 

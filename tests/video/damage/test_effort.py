@@ -5,7 +5,7 @@ import pytest
 from probe.pipeline import Pipeline
 from probe.settings import Effort, Settings
 from probe.video import track
-from probe.video.damage import planner
+from probe.video.damage import gop
 from probe.video.damage.decoder import Decoder
 from tests.support.video import ENCODINGS, FRAMES, drifting, intact, run, scores, with_burst
 from tools import streams
@@ -93,7 +93,7 @@ def test_always_finds_most_bit_errors_in_hevc():
 
 
 def test_past_the_gop_limit_damage_is_estimated_and_says_so(monkeypatch):
-    monkeypatch.setattr(planner, "MAX_GOP_PICTURES", 8)
+    monkeypatch.setattr(gop, "MAX_GOP_PICTURES", 8)
     result = scores(with_burst(intact(), 33))
     assert (result.frames, result.method) == (FRAMES, "estimated")
     assert result.wmber < 1

@@ -9,7 +9,7 @@ import pytest
 
 from probe.video.syntax.bits import START_CODE, BitReader, BitWriter, HeaderError, unwrap
 from probe.video.syntax.header import Role
-from probe.video.track import SYNTAXES
+from probe.video.syntax.registry import CODECS
 from tests.support.video import ENCODINGS, ONE_OF_EACH_CODEC, intact, run
 
 
@@ -52,7 +52,7 @@ def test_a_mangled_header_is_read_or_refused_and_nothing_else(name):
     units = [START_CODE + unit[:80] for unit in data.split(START_CODE)[1:60]]
     random, pictures = Random(1), 0
     for _ in range(150):
-        syntax = SYNTAXES[codec]()
+        syntax = CODECS[codec].new_parser()
         for intact_unit in units:
             unit = bytearray(intact_unit)
             while random.random() < 0.3:
@@ -65,8 +65,8 @@ def test_a_mangled_header_is_read_or_refused_and_nothing_else(name):
                 elif role is Role.FIRST:
                     header = syntax.begin(unit)
                     assert header.type in "IPB"
-                    assert min(header.geometry.shown) > 0 <= header.missing
-                    assert len(syntax.stand_ins(header, [])) <= 32
-                    assert len(syntax.substitute(header)) < 200
+                    assert min(header.geometry.shown) > 0 <= header.missing_references
+                    assert len(syntax.blank_references(header, [])) <= 32
+                    assert len(syntax.blank_replacement(header)) < 200
                     pictures += 1
     assert pictures > 50

@@ -40,16 +40,17 @@ class Pps:
 
 
 def read_sps(bits: BitReader) -> Sps:
-    profile = bits.u(24) >> 16
+    profile = bits.u(8)
+    bits.skip(8 + 8)  # constraint_set flags, level_idc
     sps_id = bits.ue(31)
     chroma_format, depth, separate_planes = 1, 8, False
     if profile in _HIGH_PROFILES:
         chroma_format = bits.ue(3)
         separate_planes = chroma_format == 3 and bool(bits.u(1))
         depth = 8 + bits.ue(6)
-        bits.ue(6)
-        bits.u(1)
-        if bits.u(1):
+        bits.ue(6)  # bit_depth_chroma_minus8
+        bits.skip(1)  # qpprime_y_zero_transform_bypass_flag
+        if bits.u(1):  # seq_scaling_matrix_present_flag
             _skip_scaling_lists(bits, 12 if chroma_format == 3 else 8)
     frame_num_bits = 4 + bits.ue(12)
     order_type = bits.ue(2)
@@ -57,16 +58,17 @@ def read_sps(bits: BitReader) -> Sps:
     deltas_coded, non_reference_offset, bottom_field_offset = False, 0, 0
     offsets: tuple[int, ...] = ()
     if order_type == 1:
-        deltas_coded = not bits.u(1)
+        deltas_coded = not bits.u(1)  # delta_pic_order_always_zero_flag
         non_reference_offset, bottom_field_offset = bits.se(), bits.se()
         offsets = tuple(bits.se() for _ in range(bits.ue(255)))
     reference_frames = bits.ue(16)
     gaps_allowed = bool(bits.u(1))
     columns, map_rows = bits.ue(4095) + 1, bits.ue(4095) + 1
     frames_only = bool(bits.u(1))
-    bits.u(1 if frames_only else 2)
-    offsets_coded = bits.u(1)
-    crop = [bits.ue() if offsets_coded else 0 for _ in range(4)]
+    bits.skip(not frames_only)  # mb_adaptive_frame_field_flag
+    bits.skip(1)  # direct_8x8_inference_flag
+    cropped = bits.u(1)
+    crop = [bits.ue() if cropped else 0 for _ in range(4)]
     margins = crop_margins(crop, chroma_format, fields=not frames_only)
     height = 16 * map_rows * (1 if frames_only else 2)
     return Sps(
@@ -88,10 +90,10 @@ def read_sps(bits: BitReader) -> Sps:
 
 def _skip_scaling_lists(bits: BitReader, count: int) -> None:
     for index in range(count):
-        if bits.u(1):
+        if bits.u(1):  # seq_scaling_list_present_flag
             scale = 8
             for _ in range(16 if index < 6 else 64):
-                scale = (scale + bits.se()) % 256
+                scale = (scale + bits.se()) % 256  # delta_scale
                 if not scale:
                     break
 
@@ -99,18 +101,21 @@ def _skip_scaling_lists(bits: BitReader, count: int) -> None:
 def _frame_rate(bits: BitReader) -> float | None:
     """From the VUI (E.1.1), which some encoders cut short."""
     try:
-        if not bits.u(1):
+        if not bits.u(1):  # vui_parameters_present_flag
             return None
-        if bits.u(1) and bits.u(8) == _EXTENDED_ASPECT:
-            bits.u(32)
-        if bits.u(1):
-            bits.u(1)
-        if bits.u(1) and bits.u(5) & 1:
-            bits.u(24)
-        if bits.u(1):
-            bits.ue()
-            bits.ue()
-        tick, scale = (bits.u(32), bits.u(32)) if bits.u(1) else (0, 0)
+        if bits.u(1) and bits.u(8) == _EXTENDED_ASPECT:  # aspect_ratio_info_present_flag, and idc
+            bits.skip(16 + 16)  # sar_width, sar_height
+        if bits.u(1):  # overscan_info_present_flag
+            bits.skip(1)  # overscan_appropriate_flag
+        if bits.u(1):  # video_signal_type_present_flag
+            bits.skip(3 + 1)  # video_format, video_full_range_flag
+            if bits.u(1):  # colour_description_present_flag
+                bits.skip(3 * 8)  # colour_primaries, transfer_characteristics, matrix_coefficients
+        if bits.u(1):  # chroma_loc_info_present_flag
+            bits.skip_codes(2)  # chroma_sample_loc_type_top_field and _bottom_field
+        if not bits.u(1):  # timing_info_present_flag
+            return None
+        tick, scale = bits.u(32), bits.u(32)  # num_units_in_tick, time_scale
     except HeaderError:
         return None
     return scale / (2 * tick) if tick and 1 <= scale / (2 * tick) <= 300 else None
@@ -119,13 +124,13 @@ def _frame_rate(bits: BitReader) -> float | None:
 def read_pps(bits: BitReader) -> Pps:
     pps_id, sps_id = bits.ue(255), bits.ue(31)
     cabac, bottom_order_coded = bool(bits.u(1)), bool(bits.u(1))
-    if bits.ue(7):
+    if bits.ue(7):  # num_slice_groups_minus1
         raise HeaderError("FFmpeg does not decode slice groups")
     references = (bits.ue(31) + 1, bits.ue(31) + 1)
     weighted_p, weighted_b = bool(bits.u(1)), bits.u(2) == 1
-    for _ in range(3):
-        bits.se()
-    deblocking_coded = bool(bits.u(2) >> 1)
+    bits.skip_codes(3)  # pic_init_qp_minus26, pic_init_qs_minus26, chroma_qp_index_offset
+    deblocking_coded = bool(bits.u(1))
+    bits.skip(1)  # constrained_intra_pred_flag
     redundant_count_coded = bool(bits.u(1))
     return Pps(
         pps_id,

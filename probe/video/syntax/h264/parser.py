@@ -14,6 +14,7 @@ from probe.video.syntax.parameter_sets import ParameterSets
 
 _NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
 _RECOVERY_POINT = 6
+_UNREGISTERED_USER_DATA = b"\5"
 _SEI_SEARCH_BYTES = 2048
 _REMEMBERED_HEADERS = 16
 _RECENT_REFERENCES = 8
@@ -22,16 +23,11 @@ _RECENT_REFERENCES = 8
 class _Notes(NamedTuple):
     head: Slice
     reference_units: tuple[bytes, ...]
+    """The headers of the last reference pictures, in coded order."""
 
 
-class H264:
-    """See `Syntax`."""
-
-    codec = "h264"
-    order_step = 2
-    slices_name_picture = True
-    names_references = True
-    shows_orphans = True
+class H264Parser:
+    """See `HeaderParser`."""
 
     def __init__(self) -> None:
         self.may_leave_holes = False
@@ -50,8 +46,9 @@ class H264:
         self._order_offset = 0
 
     def role(self, unit: bytes) -> Role:
-        kind = unit[3] & 0x9F
+        kind = unit[3] & 0x9F  # with forbidden_zero_bit, so that junk matches no type
         if kind in (_NON_IDR, slices.IDR):
+            # A first_mb_in_slice of 0 is coded as a single 1.
             return Role.FIRST if unit[4:5] >= b"\x80" else Role.SLICE
         if kind in (_SPS, _PPS):
             return Role.PARAMETERS
@@ -61,7 +58,7 @@ class H264:
                 self._recovery = recovery
                 return Role.PREFIX
             # The decoder reads x264's version from its user data, to copy that version's bugs.
-            return Role.PREFIX if unit[4:5] == b"\5" else Role.PADDING
+            return Role.PREFIX if unit[4:5] == _UNREGISTERED_USER_DATA else Role.PADDING
         if kind == _END_OF_SEQUENCE:
             self.forget_references()
         return Role.PADDING
@@ -128,22 +125,25 @@ class H264:
         after, before = self._slice(unit), self._slice(previous)
         return after.picture == before.picture and after.first_macroblock > before.first_macroblock
 
-    def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        assert isinstance(header.detail, _Notes)
-        head = header.detail.head
+    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        assert isinstance(header.notes, _Notes)
+        head = header.notes.head
         # frame_num wraps, so a long outage can look like no gap at all.
         wrapped = len(lost_orders) >= 1 << head.sps.frame_num_bits
-        missing = len(lost_orders) if wrapped and not header.restart else header.missing
+        missing = (
+            len(lost_orders) if wrapped and not header.restarts_order else header.missing_references
+        )
         count = min(missing, max(head.sps.reference_frames, 1))
-        # A hierarchy of references is coded from the latest frame back; a chain, forwards.
+        # Guess which of the lost frames were the references. Those shown after this picture come
+        # first, from the latest back, as a hierarchy is coded. The nearest earlier ones fill up.
         steps = sorted(order - header.order for order in lost_orders)
         later = [step for step in reversed(steps) if step > 0][:count]
         earlier = [step for step in steps if step < 0]
         earlier = [-2 * back for back in range(count, 0, -1)] + earlier
         chosen = earlier[len(earlier) - count + len(later) :] + later
-        spent = self._spent_references(header.detail, chosen[0]) if chosen else []
+        spent = self._spent_references(header.notes, chosen[0]) if chosen else []
         return [
-            slices.empty_reference_frame(
+            slices.blank_reference_frame(
                 head.sps,
                 head.pps,
                 head.frame_num - count + index,
@@ -153,11 +153,11 @@ class H264:
             for index, step in enumerate(chosen)
         ]
 
-    def substitute(self, header: Header) -> bytes:
-        assert isinstance(header.detail, _Notes)
-        head = header.detail.head
-        spent = [] if header.restart else self._spent_references(header.detail, 0)
-        return slices.empty_reference_frame(
+    def blank_replacement(self, header: Header) -> bytes:
+        assert isinstance(header.notes, _Notes)
+        head = header.notes.head
+        spent = [] if header.restarts_order else self._spent_references(header.notes, 0)
+        return slices.blank_reference_frame(
             head.sps, head.pps, head.frame_num, head.order_lsb, spent, head.idr_id
         )
 

@@ -12,9 +12,14 @@ SHORT_HEADER_BYTES = 32
 """Enough for the fields up to the picture order count."""
 LONG_HEADER_BYTES = 1024
 _TYPES = "PBIPI"
+# memory_management_control_operation (table 7-9)
 _UNMARK_SHORT_TERM, _MEMORY_RESET = 1, 5
 _LONG_TERM = {2, 3, 6}
 _ARGUMENTS_OF_OPERATION = (0, 1, 1, 2, 1, 0, 1)
+# modification_of_pic_nums_idc (table 7-7)
+_LONG_TERM_MODIFICATION, _END_OF_MODIFICATIONS = 2, 3
+_ALL_INTRA = 7
+"""A slice_type (table 7-6)."""
 
 
 class Slice(NamedTuple):
@@ -47,9 +52,10 @@ def read_slice(
     if pps is None or sps is None:
         raise HeaderError("slice without its parameter sets")
     if sps.separate_planes:
-        bits.u(2)
+        bits.skip(2)  # colour_plane_id
     frame_num = bits.u(sps.frame_num_bits)
-    structure = TOP_FIELD + bits.u(1) if not sps.frames_only and bits.u(1) else FRAME
+    is_field = not sps.frames_only and bits.u(1)  # field_pic_flag
+    structure = TOP_FIELD + bits.u(1) if is_field else FRAME  # bottom_field_flag
     idr_id = bits.ue(65535) if nal & 31 == IDR else None
     order_lsb = bits.u(sps.order_bits)
     order_delta = bits.se() if sps.order_deltas_coded else 0
@@ -58,7 +64,7 @@ def read_slice(
         pps,
         first_macroblock,
         slice_type,
-        nal > 31,
+        nal > 31,  # nal_ref_idc is not 0
         frame_num,
         structure,
         idr_id,
@@ -81,16 +87,15 @@ def read_marking(bits: BitReader, head: Slice) -> Marking:
     if head.idr_id is not None:
         return Marking()
     if _codes_bottom_order(sps, pps) and head.structure == FRAME:
-        bits.se()
+        bits.se()  # delta_pic_order_cnt_bottom, or delta_pic_order_cnt[1]
     if pps.redundant_count_coded:
-        bits.ue()
+        bits.ue()  # redundant_pic_cnt
     long_term = head.type != "I" and _predicts_from_long_term(bits, head)
     operations = set()
-    if bits.u(1):
-        while operation := bits.ue(6):
+    if bits.u(1):  # adaptive_ref_pic_marking_mode_flag
+        while operation := bits.ue(6):  # memory_management_control_operation
             operations.add(operation)
-            for _ in range(_ARGUMENTS_OF_OPERATION[operation]):
-                bits.ue()
+            bits.skip_codes(_ARGUMENTS_OF_OPERATION[operation])  # the pictures that it names
     long_term |= bool(operations & _LONG_TERM)
     return Marking(_MEMORY_RESET in operations, long_term, bool(operations))
 
@@ -100,23 +105,23 @@ def _predicts_from_long_term(bits: BitReader, head: Slice) -> bool:
     long_term = False
     two_lists = head.type == "B"
     if two_lists:
-        bits.u(1)
+        bits.skip(1)  # direct_spatial_mv_pred_flag
     counts = head.pps.default_references[: 1 + two_lists]
-    if bits.u(1):
+    if bits.u(1):  # num_ref_idx_active_override_flag
         counts = tuple(bits.ue(31) + 1 for _ in counts)
     for _ in counts:
-        if bits.u(1):
-            while (modification := bits.ue(3)) != 3:
-                long_term |= modification == 2
-                bits.ue()
+        if bits.u(1):  # ref_pic_list_modification_flag
+            while (modification := bits.ue(3)) != _END_OF_MODIFICATIONS:
+                long_term |= modification == _LONG_TERM_MODIFICATION
+                bits.ue()  # abs_diff_pic_num_minus1, or long_term_pic_num
     if head.pps.weighted_b if two_lists else head.pps.weighted_p:
         has_chroma = head.sps.geometry.sample_format[0] and not head.sps.separate_planes
         values_per_flag = (2, 4) if has_chroma else (2,)
         for _ in values_per_flag:
-            bits.ue(7)
+            bits.ue(7)  # luma_log2_weight_denom, chroma_log2_weight_denom
         for values in values_per_flag * sum(counts):
-            for _ in range(values * bits.u(1)):
-                bits.se()
+            if bits.u(1):  # luma_weight_flag, or chroma_weight_flag
+                bits.skip_codes(values)  # a weight and an offset for each plane
     return long_term
 
 
@@ -124,7 +129,7 @@ def _codes_bottom_order(sps: Sps, pps: Pps) -> bool:
     return pps.bottom_order_coded and (sps.order_type == 0 or sps.order_deltas_coded)
 
 
-def empty_reference_frame(
+def blank_reference_frame(
     sps: Sps,
     pps: Pps,
     frame_num: int,
@@ -138,30 +143,33 @@ def empty_reference_frame(
     it is an IDR picture, which drops them all and takes no `retire`.
     """
     bits = BitWriter()
-    bits.u(8, 0x21 if idr_id is None else 0x20 | IDR)
-    for value in (0, 7, pps.id):
-        bits.ue(value)
-    bits.u(2 * sps.separate_planes, 0)
+    bits.u(8, 0x21 if idr_id is None else 0x20 | IDR)  # nal_ref_idc 1, and nal_unit_type
+    bits.ue(0)  # first_mb_in_slice
+    bits.ue(_ALL_INTRA)
+    bits.ue(pps.id)
+    bits.u(2 * sps.separate_planes, 0)  # colour_plane_id
     bits.u(sps.frame_num_bits, frame_num)
-    bits.u(not sps.frames_only, 0)
+    bits.u(not sps.frames_only, 0)  # field_pic_flag
     if idr_id is not None:
         bits.ue(idr_id)
     bits.u(sps.order_bits, order_lsb)
-    for _ in range(
-        sps.order_deltas_coded + _codes_bottom_order(sps, pps) + pps.redundant_count_coded
-    ):
-        bits.ue(0)
+    for coded in (sps.order_deltas_coded, _codes_bottom_order(sps, pps), pps.redundant_count_coded):
+        if coded:
+            bits.ue(0)  # the two delta_pic_order_cnt values, and redundant_pic_cnt
     distances = [(frame_num - each - 1) % (1 << sps.frame_num_bits) for each in retire]
-    bits.u(1 if idr_id is None else 2, bool(distances))
+    if idr_id is None:
+        bits.u(1, bool(distances))  # adaptive_ref_pic_marking_mode_flag
+    else:
+        bits.u(2, 0)  # no_output_of_prior_pics_flag, long_term_reference_flag
     for distance in distances:
         bits.ue(_UNMARK_SHORT_TERM)
-        bits.ue(distance)
+        bits.ue(distance)  # difference_of_pic_nums_minus1
     if distances:
-        bits.ue(0)
-    bits.ue(0)
+        bits.ue(0)  # the end of the operations
+    bits.ue(0)  # slice_qp_delta
     if pps.deblocking_coded:
-        bits.ue(1)
+        bits.ue(1)  # disable_deblocking_filter_idc
     if not pps.cabac:
-        bits.ue(1000)  # no such macroblock type
+        bits.ue(1000)  # no such mb_type
     bits.u(32, -1)  # CABAC cannot start on all ones (9.3.1.2)
     return bits.nal()

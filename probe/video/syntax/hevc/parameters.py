@@ -7,6 +7,7 @@ from probe.video.syntax.bits import BitReader
 from probe.video.syntax.header import Geometry, crop_margins
 
 MAX_REFERENCES = 16
+_PROFILE_BITS, _LEVEL_BITS = 88, 8
 ReferenceSet = tuple[tuple[int, bool], ...]
 """Order count differences, earlier pictures first and nearest first, and whether each is used."""
 
@@ -44,34 +45,48 @@ def read_vps(bits: BitReader) -> Vps:
 
 
 def read_pps(bits: BitReader) -> Pps:
-    return Pps(bits.ue(63), bits.ue(15), bool(bits.u(1)), bool(bits.u(1)), bits.u(3))
+    return Pps(
+        id=bits.ue(63),
+        sps_id=bits.ue(15),
+        dependent_slices=bool(bits.u(1)),
+        output_flag_coded=bool(bits.u(1)),
+        extra_bits=bits.u(3),
+    )
 
 
 def read_sps(bits: BitReader) -> Sps:
-    top_layer = bits.u(8) >> 1 & 7
+    bits.skip(4)  # sps_video_parameter_set_id
+    top_layer = bits.u(3)  # sps_max_sub_layers_minus1
+    bits.skip(1)  # sps_temporal_id_nesting_flag
     _skip_profiles(bits, top_layer)
     sps_id, chroma_format = bits.ue(15), bits.ue(3)
     separate_planes = chroma_format == 3 and bool(bits.u(1))
     width, height = bits.ue(65535), bits.ue(65535)
-    crop = [bits.ue() for _ in range(4)] if bits.u(1) else [0] * 4
+    crop = [bits.ue() for _ in range(4)] if bits.u(1) else [0] * 4  # conformance_window_flag
     margins = crop_margins(crop, chroma_format, fields=False)
     depth = 8 + bits.ue(8)
-    bits.ue(8)
+    bits.ue(8)  # bit_depth_chroma_minus8
     order_bits = 4 + bits.ue(12)
-    _skip_codes(bits, 3 * (top_layer + 1 if bits.u(1) else 1))
+    layers = top_layer + 1 if bits.u(1) else 1  # sps_sub_layer_ordering_info_present_flag
+    # sps_max_dec_pic_buffering_minus1, sps_max_num_reorder_pics, sps_max_latency_increase_plus1
+    bits.skip_codes(3 * layers)
+    # log2_min_luma_coding_block_size_minus3, log2_diff_max_min_luma_coding_block_size
     tree_size = 8 << bits.ue(3) + bits.ue(3)
-    _skip_codes(bits, 4)
-    if bits.u(1) and bits.u(1):
+    bits.skip_codes(2)  # log2_min_luma_transform_block_size_minus2, and its log2_diff_max_min
+    bits.skip_codes(2)  # max_transform_hierarchy_depth_inter and _intra
+    if bits.u(1) and bits.u(1):  # scaling_list_enabled_flag, sps_scaling_list_data_present_flag
         _skip_scaling_lists(bits)
-    if bits.u(3) & 1:  # PCM
-        bits.u(8)
-        _skip_codes(bits, 2)
-        bits.u(1)
+    bits.skip(2)  # amp_enabled_flag, sample_adaptive_offset_enabled_flag
+    if bits.u(1):  # pcm_enabled_flag
+        bits.skip(4 + 4)  # pcm_sample_bit_depth_luma_minus1 and _chroma_minus1
+        bits.skip_codes(2)  # log2_min_pcm_luma_coding_block_size_minus3, and its log2_diff_max_min
+        bits.skip(1)  # pcm_loop_filter_disabled_flag
     reference_sets: list[ReferenceSet] = []
     for _ in range(bits.ue(64)):
         reference_sets.append(read_reference_set(bits, reference_sets, in_slice=False))
-    long_term_candidates = bits.ue(32) if bits.u(1) else None
-    bits.u((long_term_candidates or 0) * (order_bits + 1))
+    long_term_candidates = bits.ue(32) if bits.u(1) else None  # long_term_ref_pics_present_flag
+    # lt_ref_pic_poc_lsb_sps, used_by_curr_pic_lt_sps_flag
+    bits.skip((long_term_candidates or 0) * (order_bits + 1))
     return Sps(
         sps_id,
         Geometry(width, height, (chroma_format, depth), None, margins),
@@ -89,12 +104,12 @@ def read_reference_set(
     bits: BitReader, earlier: Sequence[ReferenceSet], *, in_slice: bool
 ) -> ReferenceSet:
     entries = []
-    if earlier and bits.u(1):
-        source = earlier[-1 - (bits.ue(len(earlier) - 1) if in_slice else 0)]
-        shift = (1 - 2 * bits.u(1)) * (bits.ue(32767) + 1)
+    if earlier and bits.u(1):  # inter_ref_pic_set_prediction_flag
+        source = earlier[-1 - (bits.ue(len(earlier) - 1) if in_slice else 0)]  # delta_idx_minus1
+        shift = (1 - 2 * bits.u(1)) * (bits.ue(32767) + 1)  # delta_rps_sign, abs_delta_rps_minus1
         for step, _ in (*source, (0, True)):
             used = bool(bits.u(1))
-            if (used or bits.u(1)) and step + shift:
+            if (used or bits.u(1)) and step + shift:  # use_delta_flag
                 entries.append((step + shift, used))
         return tuple(sorted(entries, key=lambda entry: (entry[0] > 0, abs(entry[0]))))
     for sign, count in ((-1, bits.ue(MAX_REFERENCES)), (1, bits.ue(MAX_REFERENCES))):
@@ -105,21 +120,18 @@ def read_reference_set(
     return tuple(entries)
 
 
-def _skip_codes(bits: BitReader, count: int) -> None:
-    for _ in range(count):
-        bits.ue()
-
-
 def _skip_profiles(bits: BitReader, top_layer: int) -> None:
     """7.3.3."""
-    bits.u(96)
+    bits.skip(_PROFILE_BITS + _LEVEL_BITS)  # the general ones
     if top_layer:
-        present = [bits.u(2) for _ in range(8)][:top_layer]
-        bits.u(sum(88 * (flags >> 1) + 8 * (flags & 1) for flags in present))
+        # sub_layer_profile_present_flag and sub_layer_level_present_flag, filled up to eight pairs
+        present = [(bits.u(1), bits.u(1)) for _ in range(8)][:top_layer]
+        bits.skip(sum(_PROFILE_BITS * profile + _LEVEL_BITS * level for profile, level in present))
 
 
 def _skip_scaling_lists(bits: BitReader) -> None:
     """7.3.4."""
     for lists, values in ((6, 16), (6, 64), (6, 65), (2, 65)):
         for _ in range(lists):
-            _skip_codes(bits, values if bits.u(1) else 1)
+            # By scaling_list_pred_mode_flag: the coefficients, or scaling_list_pred_matrix_id_delta
+            bits.skip_codes(values if bits.u(1) else 1)

@@ -26,7 +26,7 @@ _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
 _RECOVERY_POINT = b"\6"
 _HEADER_BYTES = 64
-_STAND_IN_BYTES = 256
+_BLANK_PICTURE_BYTES = 256
 """Enough for a slice header with its entry points."""
 _REACH = 64
 """No picture refers further back than this, in order counts."""
@@ -42,14 +42,23 @@ class _Slice(NamedTuple):
     order_lsb: int = 0
 
 
-class Hevc:
-    """See `Syntax`. Layers above the base layer are ignored."""
+def is_slice(kind: int) -> bool:
+    return kind < _LEADING.stop or kind in _RANDOM_ACCESS
 
-    codec = "hevc"
-    order_step = 1
-    slices_name_picture = False
-    names_references = True
-    shows_orphans = False
+
+def is_base_layer(unit: bytes) -> bool:
+    """Whether nuh_layer_id is 0."""
+    return not (unit[3] & 1 or unit[4] >> 3)
+
+
+def is_first_slice(unit: bytes) -> bool:
+    """first_slice_segment_in_pic_flag."""
+    return unit[5] >= 0x80
+
+
+class HevcParser:
+    """See `HeaderParser`. Layers above the base layer are ignored."""
+
     may_leave_holes = True
 
     def __init__(self) -> None:
@@ -57,24 +66,28 @@ class Hevc:
         self._sps = ParameterSets(read_sps, 5)
         self._pps = ParameterSets(read_pps, 5)
         self._anchor_order: int | None = None
+        """Of prevTid0Pic (8.3.1), which the next order count is unwrapped against."""
         self._held: set[int] = set()
+        """The order counts of the pictures that a decoder has, or has made up."""
         self._orphans: set[int] = set()
+        """Those of them that are made up, or predicted from one that is."""
         self._recent_orders: deque[int] = deque(maxlen=_REACH)
         self._first_order = 0
         self._healed_order: int | None = None
+        """Where a recovery point says that pictures are right again."""
         self._recovery: int | None = None
         self._idr_start: bytes | None = None
 
     def role(self, unit: bytes) -> Role:
         kind = unit[3] >> 1
-        if len(unit) < 6 or unit[3] & 1 or unit[4] >> 3:
+        if len(unit) < 6 or not is_base_layer(unit):
             return Role.PADDING
-        if kind < _LEADING.stop or kind in _RANDOM_ACCESS:
-            return Role.FIRST if unit[5] & 0x80 else Role.SLICE
+        if is_slice(kind):
+            return Role.FIRST if is_first_slice(unit) else Role.SLICE
         if kind in (_VPS, _SPS, _PPS):
             return Role.PARAMETERS
         if kind == _PREFIX_SEI and unit[5:6] == _RECOVERY_POINT:
-            self._recovery = max(BitReader.of_nal(unit[7:12]).se(), 0)
+            self._recovery = max(BitReader.of_nal(unit[7:12]).se(), 0)  # recovery_poc_cnt
         elif kind == _END_OF_SEQUENCE:
             self.forget_references()
             return Role.SUFFIX
@@ -88,7 +101,7 @@ class Hevc:
 
     def begin(self, unit: bytes) -> Header:
         recovery, self._recovery = self._recovery, None
-        kind, layer = unit[3] >> 1, (unit[4] & 7) - 1
+        kind, layer = unit[3] >> 1, (unit[4] & 7) - 1  # nuh_temporal_id_plus1
         entry = kind in _RANDOM_ACCESS
         bits = BitReader.of_nal(unit[5:_HEADER_BYTES])
         head = self._slice(bits, kind)
@@ -108,18 +121,18 @@ class Hevc:
             # The pictures shown before an I picture follow it, and still refer to the orphans.
             self._healed_order = order + max(recovery, 1)
         if kind in _IDR:
-            self._idr_start = unit[:_STAND_IN_BYTES]
+            self._idr_start = unit[:_BLANK_PICTURE_BYTES]
         missing, orphaned = self._follow_references(order, references)
         return Header(
             head.sps.geometry,
             "BPI"[head.type or 0],
             reference=not (unreferenced_in_layer and layer == head.sps.top_layer),
             order=order,
-            restart=restart,
+            restarts_order=restart,
             recovery=0 if entry else recovery,
-            missing=missing,
+            missing_references=missing,
             orphaned=orphaned,
-            detail=self._idr_start,
+            notes=self._idr_start,
         )
 
     def forget_references(self) -> None:
@@ -133,12 +146,13 @@ class Hevc:
         same_order = None in (after.type, before.type) or after.order_lsb == before.order_lsb
         return same_order and after.kind == before.kind and after.address > before.address
 
-    def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        # Where older pictures pass for the lost references, an IDR makes the marker forget them.
-        misled = header.missing and not header.orphaned
-        return [header.detail] if misled and isinstance(header.detail, bytes) else []
+    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        # An orphaned picture is not shown at all, so it needs no blank reference. But after an
+        # outage, older pictures can pass for the lost ones. A blank IDR picture drops those.
+        misled = header.missing_references and not header.orphaned
+        return [header.notes] if misled and isinstance(header.notes, bytes) else []
 
-    def substitute(self, header: Header) -> bytes:
+    def blank_replacement(self, header: Header) -> bytes:
         return b""
 
     def _follow_references(self, order: int, references: ReferenceSet) -> tuple[int, bool]:
@@ -168,7 +182,8 @@ class Hevc:
     def _slice(self, bits: BitReader, kind: int) -> _Slice:
         """7.3.6.1, up to the picture order count."""
         first = bits.u(1)
-        bits.u(kind in _RANDOM_ACCESS)
+        if kind in _RANDOM_ACCESS:
+            bits.skip(1)  # no_output_of_prior_pics_flag
         pps = self._pps.by_id.get(bits.ue(63))
         sps = self._sps.by_id.get(pps.sps_id) if pps else None
         if pps is None or sps is None:
@@ -177,15 +192,17 @@ class Hevc:
         address = 0 if first else bits.u(sps.address_bits)
         if dependent:
             return _Slice(sps, pps, kind, address, None)
-        bits.u(pps.extra_bits)
+        bits.skip(pps.extra_bits)  # slice_reserved_flag
         slice_type = bits.ue(2)
-        bits.u(pps.output_flag_coded + 2 * sps.separate_planes)
+        bits.skip(
+            pps.output_flag_coded + 2 * sps.separate_planes
+        )  # pic_output_flag, colour_plane_id
         order_lsb = 0 if kind in _IDR else bits.u(sps.order_bits)
         return _Slice(sps, pps, kind, address, slice_type, order_lsb)
 
 
 def _reference_set(bits: BitReader, sps: Sps) -> ReferenceSet:
-    if not bits.u(1):
+    if not bits.u(1):  # short_term_ref_pic_set_sps_flag
         return read_reference_set(bits, sps.reference_sets, in_slice=True)
     index = bits.u(max(len(sps.reference_sets) - 1, 0).bit_length())
     if index >= len(sps.reference_sets):

@@ -4,23 +4,17 @@ from collections.abc import Sequence
 
 from probe.video.syntax.bits import START_CODE, BitReader, HeaderError, unwrap
 from probe.video.syntax.header import FRAME, Geometry, Header, Role
+from probe.video.syntax.mpeg2 import codes
 from probe.video.syntax.parameter_sets import MAX_PARAMETER_SET_BYTES
 
-_PICTURE, _LAST_SLICE, _SEQUENCE, _EXTENSION, _GROUP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8
-_SEQUENCE_EXTENSION, _PICTURE_CODING_EXTENSION = 1, 8
 _FRAME_RATES = dict(enumerate((24 / 1.001, 24, 25, 30 / 1.001, 30, 50, 60 / 1.001, 60), 1))
 _TYPES = {1: "I", 2: "P", 3: "B"}
-_EMPTY_SLICE = START_CODE + b"\1\0\0\xff\xff"  # a quantiser scale of 0 is forbidden
+_EMPTY_SLICE = START_CODE + b"\1" + codes.INVALID_SLICE_DATA
+_REFERENCES_HELD = 2
 
 
-class Mpeg2:
-    """See `Syntax`. A picture's first unit runs from its header to its first slice."""
-
-    codec = "mpeg2video"
-    order_step = 1
-    slices_name_picture = False
-    names_references = False
-    shows_orphans = True
+class Mpeg2Parser:
+    """See `HeaderParser`. A picture's first unit runs from its header to its first slice."""
 
     def __init__(self) -> None:
         self.may_leave_holes = False
@@ -28,17 +22,18 @@ class Mpeg2:
         self._geometry: Geometry | None = None
         self._order = 0
         self._group_started = False
-        self._anchor: bytes | None = None
+        self._intra_header: bytes | None = None
+        """The header of the last I picture, from which blank pictures are made."""
 
     def role(self, unit: bytes) -> Role:
         code = unit[3]
-        if code == _PICTURE:
+        if code == codes.PICTURE:
             return Role.FIRST
-        if code <= _LAST_SLICE:
+        if code < codes.SLICES.stop:
             return Role.SLICE
-        if code == _SEQUENCE:
+        if code == codes.SEQUENCE:
             return Role.PARAMETERS
-        if code == _GROUP:
+        if code == codes.GROUP:
             self._group_started = True
             return Role.PREFIX
         return Role.PADDING
@@ -49,10 +44,13 @@ class Mpeg2:
         if len(unit) > MAX_PARAMETER_SET_BYTES:
             unit = unit[:MAX_PARAMETER_SET_BYTES]
         bits = BitReader(unit[4:8])
-        width, height, rate = bits.u(12), bits.u(12), _FRAME_RATES.get(bits.u(8) & 15)
+        width, height = bits.u(12), bits.u(12)
+        bits.skip(4)  # aspect_ratio_information
+        rate = _FRAME_RATES.get(bits.u(4))
         chroma_format = 1
-        if extension := _extension(unit, _SEQUENCE_EXTENSION):
-            chroma_format = extension.u(11) & 3
+        if extension := _extension(unit, codes.SEQUENCE_EXTENSION):
+            extension.skip(8 + 1)  # profile_and_level_indication, progressive_sequence
+            chroma_format = extension.u(2)
             width |= extension.u(2) << 12
             height |= extension.u(2) << 12
         if not (width and height and rate):
@@ -69,13 +67,15 @@ class Mpeg2:
         number, picture_type = bits.u(10), _TYPES.get(bits.u(3))
         if self._geometry is None or picture_type is None:
             raise HeaderError("picture without a sequence header or a valid type")
-        extension = _extension(unit, _PICTURE_CODING_EXTENSION)
-        structure = extension.u(20) % 4 % 3 if extension else FRAME
+        structure = FRAME
+        if extension := _extension(unit, codes.PICTURE_CODING_EXTENSION):
+            extension.skip(4 * 4 + 2)  # four f_codes, intra_dc_precision
+            structure = extension.u(2) % codes.FRAME_PICTURE
         self._order = number if restart else unwrap(number, self._order, 1024)
         if structure != FRAME:
             self.may_leave_holes = True
         if picture_type == "I":
-            self._anchor = unit
+            self._intra_header = unit
         return Header(
             self._geometry,
             picture_type,
@@ -83,13 +83,13 @@ class Mpeg2:
             order=self._order,
             structure=structure,
             number=number,
-            restart=restart,
+            restarts_order=restart,
             recovery=0 if picture_type == "I" else None,
-            detail=self._anchor,
+            notes=self._intra_header,
         )
 
     def forget_references(self) -> None:
-        self._anchor = None
+        self._intra_header = None
 
     def address(self, unit: bytes) -> int:
         return unit[3]
@@ -97,17 +97,17 @@ class Mpeg2:
     def continues(self, unit: bytes, previous: bytes) -> bool:
         return unit[3] >= previous[3]
 
-    def stand_ins(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        empty = self.substitute(header)
-        return [empty] * min(header.missing, 2) if empty else []
+    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        empty = self.blank_replacement(header)
+        return [empty] * min(header.missing_references, _REFERENCES_HELD) if empty else []
 
-    def substitute(self, header: Header) -> bytes:
-        return _as_frame(header.detail) + _EMPTY_SLICE if isinstance(header.detail, bytes) else b""
+    def blank_replacement(self, header: Header) -> bytes:
+        return _as_frame(header.notes) + _EMPTY_SLICE if isinstance(header.notes, bytes) else b""
 
 
 def _extension_at(unit: bytes, identifier: int) -> int | None:
     """Where the payload of the extension that directly follows a header starts."""
-    start = unit.find(START_CODE + bytes((_EXTENSION,))) + 4
+    start = unit.find(START_CODE + bytes((codes.EXTENSION,))) + 4
     return start if 4 <= start < len(unit) and unit[start] >> 4 == identifier else None
 
 
@@ -116,13 +116,13 @@ def _extension(unit: bytes, identifier: int) -> BitReader | None:
     if start is None:
         return None
     bits = BitReader(unit[start : start + 4])
-    bits.u(4)
+    bits.skip(4)  # extension_start_code_identifier
     return bits
 
 
 def _as_frame(picture_header: bytes) -> bytes:
     header = bytearray(picture_header)
-    start = _extension_at(picture_header, _PICTURE_CODING_EXTENSION)
+    start = _extension_at(picture_header, codes.PICTURE_CODING_EXTENSION)
     if start is not None:
-        header[start + 2] |= 3
+        header[start + 2] |= codes.FRAME_PICTURE
     return bytes(header)

@@ -1,0 +1,80 @@
+"""Collects what becomes known of each frame, and hands the frames on in display order."""
+
+import heapq
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+from probe.video.damage.reach import AssessedFrame, Reach
+from probe.video.frames.coded import CodedFrame
+
+Measurement = TypeVar("Measurement")
+
+
+class FrameDamage(NamedTuple, Generic[Measurement]):
+    """All that the video stage found out about a frame that should have been shown."""
+
+    frame: CodedFrame
+    reach: Reach
+    measurement: Measurement | None
+    """None unless it was decoded."""
+    estimated: bool
+    """It was not decoded, and `reach` stands in for the measurement."""
+    frozen: bool
+    """It arrived, but the decoder shows no picture of it."""
+
+
+class DisplayQueue(Generic[Measurement]):
+    def __init__(self, first: CodedFrame) -> None:
+        self.complete_until = first.time - 1
+        """No frame that is still to come is shown at or before this time."""
+        self.latest_time = first.time
+        self._start_time = first.time
+        self._picture_is_complete = not first.header.recovery
+        """After joining at a gradual refresh, it is not until that is over."""
+        self._order: list[tuple[int, int]] = []
+        """A heap of display times and serials."""
+        self._waiting: dict[int, FrameDamage[Measurement]] = {}
+
+    def __contains__(self, serial: int) -> bool:
+        return serial in self._waiting
+
+    def add(self, assessed: AssessedFrame, *, estimated: bool, frozen: bool) -> None:
+        """A frame from before the first whole picture is left out: joining is no damage."""
+        serial, frame, reach, refreshed_from = assessed
+        if frame.time > self.latest_time:
+            # A new anchor. All that are shown before the last one have been sent by now.
+            self.complete_until, self.latest_time = self.latest_time, frame.time
+        if refreshed_from:
+            self._picture_is_complete = True
+        if self._picture_is_complete and frame.time >= self._start_time:
+            heapq.heappush(self._order, (frame.time, serial))
+            self._waiting[serial] = FrameDamage(frame, reach, None, estimated, frozen)
+
+    def needs_picture(self, serial: int) -> bool:
+        return serial in self._waiting and not self._waiting[serial].frozen
+
+    def note_measurement(self, serial: int, measurement: Measurement | None) -> None:
+        self._waiting[serial] = self._waiting[serial]._replace(measurement=measurement)
+
+    def note_estimated(self, serial: int) -> None:
+        self._waiting[serial] = self._waiting[serial]._replace(estimated=True)
+
+    def note_no_picture(self, serial: int) -> None:
+        """That is a freeze only if a loss caused it, and not the edge of the input."""
+        damage = self._waiting[serial]
+        frozen = damage.reach.losses > 0 and not damage.frame.unfinished
+        self._waiting[serial] = damage._replace(frozen=frozen)
+
+    def pop(
+        self, until: int, is_awaited: Callable[[int], bool], is_withheld: Callable[[int], bool]
+    ) -> list[FrameDamage[Measurement]]:
+        """The frames that are shown by `until`, up to the first that awaits a result."""
+        order, done = self._order, []
+        while order and order[0][0] <= until and not is_awaited(order[0][1]):
+            serial = heapq.heappop(order)[1]
+            damage = self._waiting.pop(serial)
+            if is_withheld(serial):
+                reach = Reach(max(damage.reach.losses, 1), 1.0)
+                damage = damage._replace(reach=reach, frozen=True)
+            done.append(damage)
+        return done

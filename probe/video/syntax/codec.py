@@ -1,0 +1,95 @@
+"""The interface behind which each codec keeps its syntax and its quirks.
+
+No other part of the video stage asks which codec it has. A codec supplies a `HeaderParser`, which
+follows one stream, and a `Codec`, which states what holds for all its streams.
+
+A unit is the bytes from one start code up to the next, the start code included.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from probe.video.syntax.header import Header, Role
+from probe.video.syntax.units import Unit
+
+
+class HeaderParser(Protocol):
+    """Follows the headers of one stream. Methods raise `HeaderError` on a broken unit.
+
+    A blank picture is a valid header with no picture data behind it. The marker twin decodes one
+    in place of a lost reference, so that all that is predicted from it comes out blank.
+    """
+
+    may_leave_holes: bool
+    """Whether FFmpeg can leave lost parts of this stream's pictures unconcealed."""
+
+    def role(self, unit: bytes) -> Role:
+        """Classify `unit`, and note what it says of the next picture."""
+
+    def learn(self, unit: bytes) -> None:
+        """Take in a whole parameter set."""
+
+    def parameters(self) -> bytes:
+        """The parameter sets in force, for a decoder that starts here."""
+
+    def begin(self, unit: bytes) -> Header:
+        """Read the unit that starts a picture. Call it once a picture, in stream order."""
+
+    def forget_references(self) -> None:
+        """The next picture does not follow from the last."""
+
+    def address(self, unit: bytes) -> int:
+        """Where in its picture a slice starts, as a number that rises in scan order."""
+
+    def continues(self, unit: bytes, previous: bytes) -> bool:
+        """Whether a slice that comes after a gap is of the same picture as slice `previous`."""
+
+    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+        """Blank pictures for the references that were lost just before `header`'s picture.
+
+        `lost_orders` holds the order counts of the frames known to be lost there.
+        """
+
+    def blank_replacement(self, header: Header) -> bytes:
+        """A blank frame for `header`'s own, which is a reference. Empty if none is needed."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Codec:
+    name: str
+    """FFmpeg's name for it, which reports use too."""
+    new_parser: Callable[[], HeaderParser]
+
+    # The syntax:
+    sequence_starts: tuple[bytes, ...]
+    """How a sequence header begins, after its start code."""
+    attached_codes: tuple[bytes, ...] = ()
+    """A start code followed by one of these bytes continues the unit before it."""
+    filler: bytes
+    """A unit that decoders ignore."""
+    order_step: int
+    """How far `Header.order` usually moves from one frame to the next."""
+    slices_name_picture: bool
+    """Whether a slice can be decoded when its picture's first unit is lost."""
+    names_references: bool
+    """Whether headers show a missing reference, and a restart of the order drops them all."""
+
+    # What FFmpeg does with it, intact and damaged:
+    start_code_filter: str
+    """The bitstream filter that turns a container's packets into units."""
+    picture_starts: Callable[[bytes], list[int]]
+    """Where a further picture seems to begin in the bytes of one. A player cuts them there."""
+    viewer_options: Mapping[str, str]
+    marker_options: Mapping[str, str]
+    """For each twin's decoder, beyond those that all codecs get. A `+flag` adds to theirs."""
+    certain_bytes: Callable[[Unit], bytes]
+    """What the marker decodes of a unit: nothing from its first gap on."""
+    marker_rewrites_intact_frames: bool = False
+    """Whether `certain_bytes` is needed even where no gap is known."""
+    shows_orphans: bool = True
+    """Whether the decoder makes a picture of an orphaned frame. If not, the screen freezes."""
+    conceals_cut_slices: bool = True
+    """If not, the rest of a slice after a gap keeps whatever its buffer held."""
+    shows_reference_after_next: bool = False
+    """Whether the decoder gives out a reference only when it has finished the next."""
