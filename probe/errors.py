@@ -21,3 +21,8 @@ class MissingExtraError(ProbeError):
             f"{feature} needs the '{extra}' extra; "
             f"run pip install '.[{extra}]' in the wmber-probe source directory"
         )
+
+
+def describe_os_error(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}; check the path and its permissions"

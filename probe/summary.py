@@ -1,44 +1,114 @@
-"""The results of a period."""
+"""The results of a period. Each field of the JSON is an attribute of the same name."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from probe.quality.records import Scores
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
 
 SCHEMA = 1
+_SERVICE_FIELDS = (
+    "service_id",
+    "name",
+    "video_pid",
+    "codec",
+    "state",
+    "frames",
+    "damaged_frames",
+    "lost_frames",
+    "damaged_share",
+    "wmber",
+    "wmber_normalised",
+    "mos",
+    "mos_uncertainty",
+    "method",
+    "saliency",
+)
 
 
 @dataclass(frozen=True, slots=True)
 class ServiceSummary:
+    """One service's result. docs/metrics.md defines the fields."""
+
     service: Service
     state: str
     scores: Scores
     saliency: str | None = None
 
+    @property
+    def service_id(self) -> int | None:
+        return self.service.service_id
+
+    @property
+    def name(self) -> str | None:
+        return self.service.name
+
+    @property
+    def video_pid(self) -> int | None:
+        return self.service.video_pid
+
+    @property
+    def codec(self) -> str | None:
+        return self.service.codec
+
+    @property
+    def frames(self) -> int:
+        return self.scores.frames
+
+    @property
+    def damaged_frames(self) -> int:
+        return self.scores.damaged_frames
+
+    @property
+    def lost_frames(self) -> int:
+        return self.scores.lost_frames
+
+    @property
+    def damaged_share(self) -> float | None:
+        return self.scores.damaged_share
+
+    @property
+    def wmber(self) -> float | None:
+        return self.scores.wmber
+
+    @property
+    def wmber_normalised(self) -> float | None:
+        return self.scores.wmber_normalised
+
+    @property
+    def mos(self) -> float | None:
+        return self.scores.mos
+
+    @property
+    def mos_uncertainty(self) -> float | None:
+        return self.scores.mos_uncertainty
+
+    @property
+    def method(self) -> str | None:
+        return self.scores.method
+
     def as_json(self) -> dict[str, object]:
-        service, scores = self.service, self.scores
-        return {
-            "service_id": service.service_id,
-            "name": service.name,
-            "video_pid": service.video_pid,
-            "codec": service.codec,
-            "state": self.state,
-            "frames": scores.frames,
-            "damaged_frames": scores.damaged_frames,
-            "lost_frames": scores.lost_frames,
-            "damaged_share": scores.damaged_share,
-            "wmber": scores.wmber,
-            "wmber_normalised": scores.wmber_normalised,
-            "mos": scores.mos,
-            "mos_uncertainty": scores.mos_uncertainty,
-            "method": scores.method,
-            "saliency": self.saliency,
-        }
+        return {name: getattr(self, name) for name in _SERVICE_FIELDS}
 
 
 @dataclass(frozen=True, slots=True)
 class Summary:
+    """The result of a recording, or of a period of a stream."""
+
     transport: TransportCounters | None
     """None for input that is no transport stream."""
     services: tuple[ServiceSummary, ...]
+
+    @property
+    def schema(self) -> int:
+        """The version of the JSON's format."""
+        return SCHEMA
+
+    def as_json(self) -> dict[str, Any]:
+        """What `wmber-probe analyze --json` prints."""
+        return {
+            "schema": self.schema,
+            "transport": asdict(self.transport) if self.transport else None,
+            "services": [each.as_json() for each in self.services],
+        }

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from probe import __version__
-from probe.errors import MissingExtraError, ProbeError, UsageError
+from probe.errors import MissingExtraError, ProbeError, UsageError, describe_os_error
 from probe.runtime.text import printable
 
 _COMMANDS = {
@@ -63,8 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        return _fail(f"{place}{error.strerror or error}; check the path and its permissions", 1)
+        return _fail(describe_os_error(error), 1)
     except Exception as error:
         if os.environ.get("PROBE_TRACEBACK"):
             raise

@@ -30,14 +30,14 @@ class Source(Protocol):
     def open(self) -> None: ...
 
     def pump(self, inbox: Inbox, stop: Wakeup) -> None:
-        """Read until `stop` rings or the input ends for good."""
+        """Read until `stop` is set or the input ends for good."""
 
     def close(self) -> None:
         """Safe in any state."""
 
 
 class Intake:
-    """`done` rings once the `End` is in the inbox. Without `reopen`, the first fault is the end."""
+    """Sets `done` once the `End` is in the inbox. Without `reopen`, the first fault is the end."""
 
     def __init__(self, source: Source, inbox: Inbox, done: Wakeup, *, reopen: bool = True) -> None:
         self._reopen = reopen
