@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs what the checks need, then runs ruff, mypy and pytest. Arguments go to pytest.
+# Installs what the checks need, then runs ruff, mypy, import-linter and pytest.
+# Arguments go to pytest.
 # The tests start and stop their own servers, on loopback.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -35,4 +36,5 @@ export OPENBLAS_NUM_THREADS=1
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
 .venv/bin/mypy
+.venv/bin/lint-imports
 .venv/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
