@@ -1,15 +1,26 @@
 """The C loops against their NumPy form, and that against values worked by hand.
 
-It needs only NumPy and the package, so that it also runs on an emulated receiver.
+It needs only NumPy, Hypothesis and the package, so that it also runs alone on an emulated receiver.
 """
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from probe import kernels
 
 SHAPES = [(1, 1), (16, 16), (17, 33), (3, 100), (100, 3), (72, 250)]
 compiled = pytest.mark.skipif(not kernels.COMPILED, reason="the C extension was not built")
+# The profile in conftest.py does not travel with this file.
+repeatable = settings(
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+    max_examples=50,
+)
 
 
 def picture(shape, seed=0):
@@ -34,16 +45,34 @@ def test_the_largest_difference_does_not_overflow(differences):
     assert differences(black, black + 255).tolist() == [[255 * 256], [255 * 64]]
 
 
-@compiled
-@pytest.mark.parametrize("shape", SHAPES)
-def test_the_c_loops_equal_numpy(shape):
-    first, second = picture(shape), picture(shape, 1)
+def assert_c_equals_numpy(first, second):
     expected = kernels.block_differences_numpy(first, second)
     np.testing.assert_array_equal(kernels.block_differences(first, second), expected)
     for ours, oracle in zip(
         kernels.block_sobel(first), kernels.block_sobel_numpy(first), strict=True
     ):
         np.testing.assert_allclose(ours, oracle, rtol=1e-5)
+
+
+@st.composite
+def pairs_of_planes(draw):
+    """Of one size, each with a stride of its own."""
+    height, width = draw(array_shapes(min_dims=2, max_dims=2, max_side=70))
+    buffers = arrays(np.uint8, st.tuples(st.just(height), st.integers(width, width + 9)))
+    return draw(buffers)[:, :width], draw(buffers)[:, :width]
+
+
+@compiled
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_c_loops_equal_numpy_on_noise(shape):
+    assert_c_equals_numpy(picture(shape), picture(shape, 1))
+
+
+@compiled
+@repeatable
+@given(pairs_of_planes())
+def test_the_c_loops_equal_numpy_at_any_size_and_stride(planes):
+    assert_c_equals_numpy(*planes)
 
 
 @compiled

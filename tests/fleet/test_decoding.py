@@ -1,12 +1,15 @@
 import json
 import math
-import random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from probe.fleet.decoding import MAX_PAYLOAD_BYTES, decode
 from probe.fleet.line_protocol import lines
+from probe.fleet.receiver import Moment
 from probe.fleet.records import Event, Rejection, Removal, Report, Status
+from probe.fleet.roster import Roster, RosterLimits
 from probe.fleet.screen import screen
 from probe.telemetry import messages
 from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, payload, report
@@ -79,24 +82,38 @@ def test_statuses_and_events_are_read():
     assert decode("wmber/box/event", messages.encode(event)) == expected
 
 
-def test_no_payload_upsets_decoding_or_what_follows_it(roster):
-    draw = random.Random(1)
-    values = [None, True, 0, -1, 1, 5, 1e15, -1e15, 1e308, math.nan, "", HOSTILE_NAME, [], {}]
-    base = json.loads(payload(online=True, alarm="low_mos", tuner_cnr_db=1, alarm_low_mos=1))
-    accepted = 0
-    for seq in range(3000):
-        changes = {name: draw.choice(values) for name in draw.sample(list(base), 2)}
-        body = bytearray(json.dumps(base | {"seq": seq} | changes).encode())
-        if seq % 4 == 0:
-            body[draw.randrange(len(body))] = draw.randrange(256)
-        kind = draw.choice(["report", "report", "status", "event"])
-        message = decode(f"wmber/box{seq % 5}/{kind}", body)
-        roster.take(message)
-        if isinstance(message, Report):
-            accepted += 1
-            assert all(map(math.isfinite, message.numbers.values()))
-            assert lines(message, NOW).count(b"\n") == 2
-        if seq % 20 == 0:
-            screen(roster.view(), roster.outcomes, problem=None, size=(80, 24))
-    assert accepted > 100
-    assert sum(roster.outcomes.values()) == 3000
+FIELDS = json.loads(payload(online=True, alarm="low_mos", tuner_cnr_db=1, alarm_low_mos=1))
+ODD_VALUES = [None, True, 0, -1, 1, 5, 1e15, -1e15, 1e308, math.nan, "", HOSTILE_NAME, [], {}]
+
+
+@st.composite
+def odd_messages(draw, seq):
+    """A topic, and a payload with some odd fields and perhaps a wrong byte."""
+    values = st.sampled_from(ODD_VALUES)
+    changes = draw(st.dictionaries(st.sampled_from(list(FIELDS)), values, min_size=1, max_size=3))
+    body = bytearray(json.dumps(FIELDS | {"seq": seq} | changes).encode())
+    if draw(st.sampled_from([False, False, False, True])):
+        body[draw(st.integers(0, len(body) - 1))] = draw(st.integers(0, 255))
+    kind = draw(st.sampled_from(["report", "report", "status", "event"]))
+    return f"wmber/box{draw(st.integers(0, 4))}/{kind}", bytes(body)
+
+
+def test_no_payload_upsets_decoding_or_what_follows_it():
+    reports = []
+
+    @settings(max_examples=100)
+    @given(st.integers(1, 40).flatmap(lambda n: st.tuples(*map(odd_messages, range(n)))))
+    def receive(sent):
+        roster = Roster(RosterLimits(), lambda: Moment(0, NOW))
+        for topic, body in sent:
+            message = decode(topic, body)
+            roster.take(message)
+            if isinstance(message, Report):
+                reports.append(message)
+                assert all(map(math.isfinite, message.numbers.values()))
+                assert lines(message, NOW).count(b"\n") == 2
+        screen(roster.view(), roster.outcomes, problem=None, size=(80, 24))
+        assert sum(roster.outcomes.values()) == len(sent)
+
+    receive()
+    assert len(reports) > 100

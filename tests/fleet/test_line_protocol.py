@@ -1,9 +1,10 @@
 """What VictoriaMetrics makes of the lines is the truth here."""
 
-import random
 import time
 
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from probe.fleet.database import Database, DatabaseSettings
 from probe.fleet.line_protocol import lines
@@ -50,8 +51,16 @@ def test_an_event_is_stored(stored):
 
 
 def test_any_name_stays_one_tag(stored):
-    draw = random.Random(3)
-    names = [HOSTILE_NAME, *("".join(draw.choices('\\ ,="\n\r#é1', k=5)) for _ in range(300))]
+    names = []
+
+    # The database is slow to show a new series, so all the names go in one write.
+    @settings(max_examples=300)
+    @given(st.text('\\ ,="\n\r#é1', min_size=1, max_size=8))
+    @example(HOSTILE_NAME)
+    def gather(name):
+        names.append(name)
+
+    gather()
     sent = [report(device=f"b {n}", name=name, time=time.time()) for n, name in enumerate(names)]
     found = stored(sent, "wmber_service_info", len(sent))
     read = {s["metric"]["device"]: s["metric"]["name"].replace("\\x5c", "\\") for s in found}

@@ -1,7 +1,8 @@
-import random
-
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from probe.fleet.receiver import Moment
 from probe.fleet.records import Removal, Status
 from probe.fleet.roster import Roster, RosterLimits
 from tests.support.messages import NOW, report
@@ -52,7 +53,7 @@ def test_the_announced_boot_wins_whatever_its_clock_says(roster):
 
 
 def test_an_unannounced_boot_with_a_slow_clock_is_followed_after_a_silence(roster, clock):
-    assert shown(roster, report(5), report(0, boot="second", time=NOW - 9000)) == {1031: 3.5}
+    assert shown(roster, report(5), report(0, boot="second", time=NOW - 9000, mos=1)) == {1031: 3.5}
     clock.elapsed_s = 31
     assert shown(roster, report(3, boot="second", time=NOW - 8970, mos=2)) == {1031: 2}
 
@@ -131,14 +132,30 @@ def test_one_receiver_cannot_fill_the_roster(roster):
     assert len(shown(roster, *(report(n, service_id=n, time=NOW) for n in range(999)))) == 256
 
 
-def test_the_limit_holds_for_any_order_of_messages(clock):
-    draw = random.Random(2)
-    roster = Roster(RosterLimits(max_services=20, forget_after_s=100), clock)
-    sizes = set()
-    for seq in range(3000):
-        clock.elapsed_s += draw.choice([0] * 50 + [1, 40])
-        device, time = f"box{draw.randrange(8)}", NOW + seq // 200 * 10
-        message = report(seq, device, service_id=draw.randrange(30), time=time)
-        roster.take(Removal(device) if seq % 97 == 0 else message)
-        sizes.add(sum(max(1, len(each.services)) for each in roster.view()))
-    assert max(sizes) == 20
+STEPS = st.fixed_dictionaries(
+    {
+        "pause_s": st.sampled_from([0] * 8 + [1, 40, 101]),
+        "next_interval": st.sampled_from([False] * 4 + [True]),
+        "removal": st.sampled_from([False] * 9 + [True]),
+        "device": st.sampled_from("abcd"),
+        "service_id": st.integers(0, 9),
+    }
+)
+
+
+@settings(max_examples=100)
+@given(limit=st.integers(1, 8), steps=st.lists(STEPS, min_size=10, max_size=60))
+def test_the_limit_holds_for_any_order_of_messages_and_no_room_goes_missing(limit, steps):
+    elapsed_s, time = 0, NOW
+    limits = RosterLimits(max_services=limit, forget_after_s=100)
+    roster = Roster(limits, lambda: Moment(elapsed_s, NOW + elapsed_s))
+    for seq, step in enumerate(steps):
+        elapsed_s += step["pause_s"]
+        time += 10 * step["next_interval"]
+        message = report(seq, step["device"], service_id=step["service_id"], time=time)
+        roster.take(Removal(step["device"]) if step["removal"] else message)
+        assert sum(max(1, len(each.services)) for each in roster.view()) <= limit
+
+    elapsed_s += 101
+    shown(roster, *(report(device=f"new{number}") for number in range(limit + 1)))
+    assert len(roster.view()) == limit

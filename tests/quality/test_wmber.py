@@ -3,6 +3,8 @@
 import av
 import numpy as np
 import pytest
+from hypothesis import assume, example, given
+from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
 from probe.quality import wmber
@@ -14,10 +16,13 @@ GRADIENT = np.array([[0.5, 0.2], [0.1, 0.25]])
 SALIENCY = np.array([[4.0, 1.0], [3.0, 2.0]])
 
 
-def test_equation_8_is_the_mean_sobel_magnitude_over_the_maximum():
-    luma = np.random.default_rng(0).integers(0, 256, (24, 32), np.uint8)
+@given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2, max_side=50)))
+@example(np.random.default_rng(0).integers(0, 256, (24, 32), np.uint8))
+def test_equation_8_is_the_mean_sobel_magnitude_over_the_maximum(luma):
     magnitude = np.hypot(*(ndimage.sobel(luma * 1.0, axis, mode="nearest") for axis in (0, 1)))
-    means = [[magnitude[y : y + 16, x : x + 16].mean() for x in (0, 16)] for y in (0, 16)]
+    assume(magnitude.any())
+    tops, lefts = (range(0, side, 16) for side in luma.shape)
+    means = [[magnitude[y : y + 16, x : x + 16].mean() for x in lefts] for y in tops]
     np.testing.assert_allclose(wmber.block_gradient(luma), means / magnitude.max(), rtol=1e-5)
 
 

@@ -1,5 +1,10 @@
+from unittest import mock
+
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
 from probe.saliency import temporal
@@ -62,11 +67,17 @@ def test_motion_counts_in_a_flat_object_but_not_in_flat_sky():
     assert (saliency[0, 4], saliency[6, 4]) == (0, 1)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_background_is_what_scipy_connects_to_the_border(monkeypatch, seed):
-    flat = np.random.default_rng(seed).random((20, 30)) < 0.6
-    monkeypatch.setattr(temporal, "resize", lambda *_: np.float32(~flat))
+GRIDS = array_shapes(min_dims=2, max_dims=2, max_side=20)
+# Near three in five, the flat blocks form long and winding paths.
+FLAT = st.sampled_from([False, False, True, True, True])
+STAIRS = np.pad(np.eye(9, dtype=bool) | np.eye(9, k=1, dtype=bool), ((0, 1), (1, 1)))
+
+
+@given(arrays(bool, GRIDS, elements=FLAT, fill=st.nothing()))
+@example(STAIRS)
+def test_the_background_is_what_scipy_connects_to_the_border(flat):
     labels = ndimage.label(flat)[0]
     border = np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]]
-    found = temporal.flat_background(np.zeros((4, 4)), flat.shape)
+    with mock.patch.object(temporal, "resize", return_value=np.float32(~flat)):
+        found = temporal.flat_background(np.zeros((4, 4)), flat.shape)
     assert np.array_equal(found, flat & np.isin(labels, border))

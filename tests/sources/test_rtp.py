@@ -1,7 +1,8 @@
-import random
 import struct
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from probe.sources.rtp import RtpReorderer, is_rtp, rtp_payload
 
@@ -84,11 +85,21 @@ def test_a_bare_transport_stream_is_no_rtp():
     assert not is_rtp(b"G" + bytes(187))
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_jitter_within_the_window_costs_nothing_but_the_true_loss(seed):
-    chance = random.Random(seed)
-    kept = [n for n in range(65001, 66000) if chance.random() > 0.05]
-    jittered = sorted(kept + chance.sample(kept, 20), key=lambda n: n + chance.uniform(0, 20))
-    numbers, (lost, _, duplicates, _) = receive(map(datagram, [65000, *jittered, 66000]))
-    assert numbers == [65000, *kept, 66000]
-    assert (lost, duplicates) == (999 - len(kept), 20)
+COPIES = st.lists(st.integers(0, 20), max_size=2)
+"""By how many places each copy of a datagram is late. One that is lost has no copy."""
+
+
+@given(
+    first=st.integers(65500, 65535),
+    pattern=st.lists(COPIES, min_size=1, max_size=25),
+    repeats=st.integers(1, 40),
+)
+def test_jitter_within_the_window_costs_nothing_but_the_true_loss(first, pattern, repeats):
+    delays = dict(enumerate(pattern * repeats, first + 1))
+    last = max(delays) + 1
+    kept = [number for number in delays if delays[number]]
+    arrivals = sorted((number + delay, number) for number in kept for delay in delays[number])
+    sent = [first, *(number for _, number in arrivals), last]
+    numbers, (lost, _, duplicates, malformed) = receive(map(datagram, sent))
+    assert numbers == [first, *kept, last]
+    assert (lost, duplicates, malformed) == (len(delays) - len(kept), len(arrivals) - len(kept), 0)

@@ -1,6 +1,6 @@
-import random
-
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from probe.transport.demux import Demux
 from tests.support.mux import AUDIO, HEADER, VIDEO, Mux, demux, flagged, picture
@@ -118,16 +118,22 @@ def test_input_that_the_probe_lost_is_not_charged_to_the_stream():
     assert (counters.continuity_errors, counters.sync_losses) == (0, 0)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_gaps_account_for_every_lost_byte(seed):
-    chance = random.Random(seed)
+# A run of 16 lost packets would bring the counter full circle.
+BURSTS = st.lists(st.sampled_from(["lost", "flagged"]), min_size=1, max_size=15)
+
+
+@given(st.lists(st.tuples(st.integers(1, 12), BURSTS), min_size=1, max_size=15))
+def test_gaps_account_for_every_lost_byte(runs):
     mux = Mux()
     head, video = mux.tables(), mux.videos(12, packets=9)
-    kept = [chance.random() > 0.15 or index in (0, len(video) - 1) for index in range(len(video))]
-    packets = [p if keep else flagged(p) for p, keep in zip(video, kept, strict=True)]
-    packets = [p for p in packets if not p[1] & 0x80 or chance.random() > 0.5]
+    fates = [fate for intact, burst in runs for fate in ["kept"] * intact + burst]
+    fates = fates[: len(video) - 1]
+    fates += ["kept"] * (len(video) - len(fates))
+    sent = list(zip(video, fates, strict=True))
+    packets = [flagged(p) if fate == "flagged" else p for p, fate in sent if fate != "lost"]
+    kept = [p for p, fate in sent if fate == "kept"]
     result = demux(head + packets)
-    assert sum(lost for gaps in result.gaps for _, lost in gaps) == 184 * kept.count(False)
+    assert sum(lost for gaps in result.gaps for _, lost in gaps) == 184 * (len(video) - len(kept))
     assert b"".join(pes.data for pes in result.pes) == b"".join(
-        p[4 + HEADER * (p[1] >> 6) :] for p, keep in zip(video, kept, strict=True) if keep
+        p[4 + HEADER * (p[1] >> 6) :] for p in kept
     )

@@ -1,6 +1,8 @@
 import random
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from probe.transport.demux import Demux
 from probe.transport.framing import looks_like_transport
@@ -32,9 +34,12 @@ def test_every_framing_is_found_from_a_start_in_mid_packet(before, after, lead):
     assert looks_like_transport(data)
 
 
-def test_bytes_between_packets_lose_sync_and_no_video():
+# Sync is gained on five packets, and lost where two sync bytes in a row are missing.
+@given(at=st.integers(5, 25), noise=st.binary(min_size=2 * 188, max_size=2000))
+@example(at=9, noise=bytes(1234))
+def test_bytes_between_packets_lose_sync_and_no_video(at, noise):
     packets = stream()
-    packets.insert(9, bytes(1234))
+    packets.insert(at, noise.replace(b"G", b"F"))
     result = demux(packets)
     assert_intact(result)
     assert result.faults == {"sync_losses": 1, "sync_byte_errors": 2}
@@ -99,7 +104,9 @@ def test_other_data_does_not_look_like_transport(head):
 
 
 def test_the_corpus_is_told_apart(corpus):
-    for path in corpus.rglob("*.*"):
+    paths = list(corpus.rglob("*.*"))
+    assert {".ts", ".mp4"} <= {path.suffix for path in paths}
+    for path in paths:
         with path.open("rb") as file:
             expected = path.suffix in (".ts", ".m2ts", ".pcap")
             assert looks_like_transport(file.read(65536)) == expected, path

@@ -62,7 +62,7 @@ def scores_agree(here: dict[str, Any], arm: dict[str, Any]) -> bool:
 def kernel_tests_pass(python: Path, library: Path, scratch: Path) -> bool:
     """On a copy of the tests, so that they import the installed package and not the checkout's."""
     runner = scratch / "runner"
-    pip_for_arm("install", "--target", runner, "pytest")
+    pip_for_arm("install", "--target", runner, "pytest", "hypothesis")
     tests = runner / "test_kernels.py"
     tests.write_bytes((ROOT / "tests" / tests.name).read_bytes())
     environment = os.environ | {"PYTHONPATH": f"{library}{os.pathsep}{runner}"}
