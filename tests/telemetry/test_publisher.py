@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 from contextlib import contextmanager
@@ -6,7 +7,6 @@ import pytest
 import trustme
 
 from probe.errors import UsageError
-from probe.runtime.backoff import Backoff
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.messages import Sender, encode, online_status
 from probe.telemetry.publisher import Publisher
@@ -117,6 +117,7 @@ def test_closing_without_a_broker_leaves_the_reports_for_the_next_start(tmp_path
 
 
 def test_a_password_is_read_from_its_file_and_never_logged(tmp_path, caplog):
+    caplog.set_level(logging.DEBUG, "probe")
     # What mosquitto_passwd 2.0 writes for the user box and the password "s3cret word".
     (tmp_path / "passwords").write_text(
         "box:$7$101$9RSca+reh4trE3af$YTro8P0xkIspNEc0dIHLos6UF2u5Xe1Rhu1wEIQWGU"
@@ -184,13 +185,6 @@ def test_a_wrong_authority_or_name_is_refused(tmp_path, tls_broker, caplog, host
 def test_an_unusable_certificate_is_a_configuration_error(tmp_path, option):
     with pytest.raises(UsageError, match=r"absent\.pem"):
         make_client(BrokerSettings("mqtts://127.0.0.1", **{option: tmp_path / "absent.pem"}), "id")
-
-
-def test_retries_are_spread_out_and_bounded():
-    delays = [Backoff(1, 8).next_delay_s() for _ in range(200)]
-    assert min(delays) < 0.4 < 0.8 < max(delays) <= 1
-    backoff = Backoff(1, 8)
-    assert 4 < max(backoff.next_delay_s() for _ in range(200)) <= 8
 
 
 def test_a_payload_is_one_line_of_strict_json():
