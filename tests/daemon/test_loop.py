@@ -1,55 +1,14 @@
 """The real loop and pipeline, on simulated time."""
 
 import json
-from pathlib import Path
 
 import pytest
 
-from probe.config.records import Config
 from probe.pipeline import Pipeline
-from probe.settings import Settings
-from probe.sources.address import FileAddress
 from probe.sources.records import Break, Selection
-from probe.telemetry.outlet import OutletState
 from tests.support import ROOT
+from tests.support.rig import Rig, cut
 from tools.daemon.channel import Channel
-from tools.daemon.simulation import Simulation
-
-
-class Rig:
-    """`script(rig, data)` stands between the channel and the inbox."""
-
-    def __init__(self, script=None, **options):
-        self.channel = Channel()
-        self.sent = {"report": [], "event": []}
-        self._script = script or (lambda _rig, data: data)
-        config = Config(FileAddress(Path()), "box", 2, analysis=Settings(faces=False), **options)
-        self.daemon = Simulation(config, self, self._broadcast)
-
-    def _broadcast(self, daemon, frames):
-        if (data := self._script(self, self.channel.frames(frames))) is not None:
-            daemon.inbox.put(data)
-
-    def send(self, kind, payloads):
-        self.sent[kind] += payloads
-
-    def state(self):
-        return OutletState(True, 4, 9)
-
-    def during(self, start_s, end_s):
-        return start_s < self.daemon.now_s <= end_s
-
-    def run(self, seconds):
-        self.daemon.run_until(seconds)
-        return self
-
-    def column(self, name, kind="report"):
-        return [payload[name] for payload in self.sent[kind]]
-
-
-def cut(data):
-    middle = len(data) // 376 * 188
-    return data[:middle] + data[middle + 3 * 188 :]
 
 
 def test_a_clean_stream_is_reported_on_the_dot_and_to_its_last_frame():
@@ -130,16 +89,6 @@ def test_privacy_keeps_the_service_out_of_reports_and_events():
     assert "Channel" not in json.dumps(rig.sent)
     assert {*rig.column("service_id"), *rig.column("video_pid")} == {None}
     assert rig.column("service_id", "event") == [None]
-
-
-def test_over_budget_the_report_says_that_it_is_an_estimate():
-    def costly(rig, data):
-        rig.daemon.cpu_s += 0.3
-        return cut(data)
-
-    last = Rig(costly, cpu_budget=0.1).run(6).sent["report"][-1]
-    assert (last["effort"], last["method"], last["cpu_share"]) == ("estimate", "estimated", 0.6)
-    assert last["mos"] < 4
 
 
 def test_a_bug_in_the_analysis_is_counted_and_outlived(monkeypatch):

@@ -1,0 +1,65 @@
+"""The daemon's real loop and pipeline on simulated time, and ways to harm its channel."""
+
+from pathlib import Path
+
+from probe.config.records import Config
+from probe.settings import Settings
+from probe.sources.address import FileAddress
+from probe.telemetry.outlet import OutletState
+from tools.daemon.channel import Channel
+from tools.daemon.simulation import Simulation
+
+VIDEO_PID = 0x100
+NULL_PACKET = b"\x47\x1f\xff\x10" + b"\xff" * 184
+
+
+class Rig:
+    """`script(rig, data)` stands between the channel and the inbox."""
+
+    def __init__(self, script=None, interval=2, **options):
+        self.channel = Channel()
+        self.sent = {"report": [], "event": []}
+        self._script = script or (lambda _rig, data: data)
+        analysis = Settings(faces=False)
+        config = Config(FileAddress(Path()), "box", interval, analysis=analysis, **options)
+        self.daemon = Simulation(config, self, self._broadcast)
+
+    def _broadcast(self, daemon, frames):
+        if (data := self._script(self, self.channel.frames(frames))) is not None:
+            daemon.inbox.put(data)
+
+    def send(self, kind, payloads):
+        self.sent[kind] += payloads
+
+    def state(self):
+        return OutletState(True, 4, 9)
+
+    def during(self, start_s, end_s):
+        return start_s < self.daemon.now_s <= end_s
+
+    def run(self, seconds):
+        self.daemon.run_until(seconds)
+        return self
+
+    def hold_up(self, seconds):
+        """Input goes on arriving, twice a second, while the loop does not turn."""
+        for _ in range(round(2 * seconds)):
+            self.daemon.sleep_until(self.daemon.now_s + 0.5)
+        return self
+
+    def column(self, name, kind="report"):
+        return [payload[name] for payload in self.sent[kind]]
+
+
+def cut(data):
+    middle = len(data) // 376 * 188
+    return data[:middle] + data[middle + 3 * 188 :]
+
+
+def without_video(data):
+    """The multiplex goes on at its rate, with null packets where the video was."""
+    packets = (data[at : at + 188] for at in range(0, len(data), 188))
+    return b"".join(
+        NULL_PACKET if int.from_bytes(packet[1:3]) & 0x1FFF == VIDEO_PID else packet
+        for packet in packets
+    )
