@@ -22,7 +22,7 @@ def govern(budget, seconds, cost):
 def test_no_ten_seconds_exceed_the_budget_and_retries_grow_rare(costs):
     efforts, used = zip(*govern(0.1, 1800, lambda _: costs), strict=True)
     assert max(sum(used[at : at + 20]) for at in range(len(used))) <= 1
-    assert sum(later < earlier for earlier, later in itertools.pairwise(efforts)) < 20
+    assert 0 < sum(later < earlier for earlier, later in itertools.pairwise(efforts)) < 20
 
 
 def test_the_reduced_effort_is_kept_where_it_fits():

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 import pytest
 
@@ -136,7 +137,9 @@ def test_the_daemon_imports_nothing_of_the_operator_s_side(cli, tmp_path):
     environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
     imports = cli("run", "--input", tmp_path / "a.ts", env=environment).stderr
     assert "probe.daemon.loop" in imports
-    assert not [name for name in ("probe.lab", "probe.fleet", "paho", "tqdm") if name in imports]
+    unwanted = ("probe.lab", "probe.report", "probe.fleet", "paho", "tqdm")
+    assert [name for name in unwanted if not find_spec(name)] == []
+    assert [name for name in unwanted if name in imports] == []
 
 
 def verdicts(result):

@@ -73,6 +73,7 @@ def test_the_score_that_a_probe_sends_is_read_back(
     page = collect.get("/metrics")
     promtool("check", "metrics", text=page)
     alerted_on = set(re.findall(r"wmber_\w+", (ROOT / "tools/fleet/alerts.yml").read_text()))
+    assert "wmber_mos" in alerted_on
     assert alerted_on <= set(re.findall(r"# TYPE (\w+)", page))
 
 

@@ -65,8 +65,9 @@ def test_a_frozen_screen_scores_badly():
 
 
 def test_mos_falls_with_each_further_burst():
-    stream, results = intact(), []
+    stream = intact()
+    results = [scores(stream).mos]
     for picture in (57, 45, 22, 21, 1):
-        results.append(scores(stream).mos)
         stream = with_burst(stream, picture, 1)
+        results.append(scores(stream).mos)
     assert results == sorted(set(results), reverse=True)

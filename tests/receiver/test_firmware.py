@@ -9,7 +9,7 @@ import pytest
 from probe.config.load import load_config
 from tests.support import ROOT
 
-UNITS = sorted((ROOT / "systemd").glob("*.service"))
+UNITS = sorted({ROOT / "systemd" / "wmber-probe.service", *(ROOT / "systemd").glob("*.service")})
 
 
 def analyze(*arguments):

@@ -74,4 +74,5 @@ def test_the_recvmmsg_structures_match_the_headers():
 
 
 def test_a_wrong_number_would_be_noticed():
-    assert compile_claims("cc", {"DMX_ADD_PID": dvb_api.DMX_REMOVE_PID}).returncode
+    assert compile_claims("cc", {"DMX_ADD_PID": dvb_api.DMX_ADD_PID}).returncode == 0
+    assert compile_claims("cc", {"DMX_ADD_PID": dvb_api.DMX_REMOVE_PID}).returncode != 0

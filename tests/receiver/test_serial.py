@@ -66,7 +66,7 @@ def test_a_serial_tuner_is_read_and_survives_unplugging(cable):
     assert tuner.read() == TunerReading(lock=False, post_ber=0, uncorrected_blocks=25)
     cable.unplug()
     for _ in range(2):
-        with pytest.raises(ProbeError, match="port"):
+        with pytest.raises(ProbeError, match=f"cannot (use|set up) {re.escape(str(cable.path))}"):
             tuner.read()
     cable.plug()
     cable.answer_once(b"LOCK=1 BER=0 UCB=900\n")

@@ -66,6 +66,7 @@ def test_the_page_is_self_contained_and_hostile_names_stay_text(tmp_path):
     assert kinds == ["#service-1", "data:image/svg+xml", *["data:image/jpeg"] * 3]
     for fact in ("1,234,567 packets", "4,321", "No video: not scored", "0:01.20", "WMBER 0.9999"):
         assert fact in page.text
+    assert "Transport" in page.text
 
 
 def test_a_containers_video_is_plotted_and_has_no_transport_part(tmp_path):
@@ -101,11 +102,14 @@ def test_the_worst_moments_are_apart_and_worst_first():
 
 
 def test_overlays_mark_the_right_macroblock():
-    changed = (draw_damage(GREY, CORNER) != GREY).any(axis=2)
-    assert changed[:16, :16].all()
+    marked = np.zeros((4, 6), bool)
+    marked[1, 4] = True
+    changed = (draw_damage(GREY, marked) != GREY).any(axis=2)
+    assert changed[16:32, 64:80].all()
     assert changed.sum() == 16 * 16
-    heat = draw_saliency(GREY, CORNER * 1.0).sum(axis=2)
-    assert max(np.unravel_index(heat.argmax(), heat.shape)) < 16
+    heat = draw_saliency(GREY, marked * 1.0).sum(axis=2)
+    y, x = np.unravel_index(heat.argmax(), heat.shape)
+    assert (y // 16, x // 16) == (1, 4)
 
 
 @pytest.mark.parametrize(

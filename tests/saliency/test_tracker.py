@@ -97,7 +97,8 @@ def test_nothing_is_remembered_across_a_gap_or_a_reset(name):
     later = picture_of(moving_patch(9), 100)
     fresh = SaliencyTracker(name).weigh(later)
     assert np.array_equal(tracker.weigh(later), fresh)
-    tracker.weigh(picture_of(moving_patch(10), 101))
+    following = picture_of(moving_patch(10), 101)
+    assert not np.array_equal(tracker.weigh(following), SaliencyTracker(name).weigh(following))
     tracker.reset()
     assert np.array_equal(tracker.weigh(picture_of(moving_patch(9), 102)), fresh)
 

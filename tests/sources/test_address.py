@@ -28,14 +28,24 @@ def test_an_input_is_understood(text, address):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "cause"),
     [
-        *("udp://host", "udp://1.2.3.4", "udp://1.2.3.4:0", "udp://1.2.3.4:99999", "udp:/1234"),
-        *("udp://[::1:5", "udp://1.2.3.4:5?interface=eth0", "udp://232.1.1.1:5?iface=eth0"),
-        *("rtp://232.1.1.1:5?source=::1", "dvb://adapter0/../../x", "http://", "http://a/b c"),
-        *("http://a..b/", "rtsp://host/x"),
+        ("udp://host", "must end with a port"),
+        ("udp://1.2.3.4", "must end with a port"),
+        ("udp://1.2.3.4:0", "must end with a port"),
+        ("udp://1.2.3.4:99999", "out of range"),
+        ("udp:/1234", "lacks //"),
+        ("udp://[::1:5", "IPv6"),
+        ("udp://1.2.3.4:5?interface=eth0", "no multicast group"),
+        ("udp://232.1.1.1:5?iface=eth0", "unknown option 'iface'"),
+        ("rtp://232.1.1.1:5?source=::1", "differ in IP version"),
+        ("dvb://adapter0/../../x", "no input that the probe knows"),
+        ("http://", "no host"),
+        ("http://a/b c", "percent-encoded"),
+        ("http://a..b/", "label empty"),
+        ("rtsp://host/x", "no input that the probe knows"),
     ],
 )
-def test_a_bad_url_is_a_usage_error(text):
-    with pytest.raises(UsageError, match="; "):
+def test_a_bad_url_is_refused_with_its_cause_and_a_remedy(text, cause):
+    with pytest.raises(UsageError, match=f"{cause}.*; (use|remove) "):
         parse_address(text)

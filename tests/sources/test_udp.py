@@ -103,7 +103,9 @@ def test_multicast_is_shared_with_the_player_and_filtered_by_source(port):
 
 def test_a_missing_interface_is_waited_for(port, caplog):
     with running(UdpSource(parse_address(f"udp://{GROUP}:{port}?interface=none0"), 1)) as gathered:
-        wait_for(lambda: gathered.inbox.take_counters().input_reopens)
+        # The second reopening shows that the first has failed too.
+        for _ in range(2):
+            wait_for(lambda: gathered.inbox.take_counters().input_reopens)
     assert caplog.text.count("name an interface that is up") == 1
 
 

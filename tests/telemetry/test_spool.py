@@ -103,8 +103,10 @@ def test_a_newer_spool_is_refused_and_left_as_it_is(path, caplog):
     assert caplog.text.count("spool format 2") == 1
 
 
-@pytest.mark.parametrize("intact_bytes", [0, 4096, 40960])
-def test_a_corrupt_spool_is_set_aside_and_a_new_one_works(path, intact_bytes):
+@pytest.mark.parametrize(
+    ("intact_bytes", "any_readable"), [(0, False), (4096, False), (40960, True)]
+)
+def test_a_corrupt_spool_is_set_aside_and_a_new_one_works(path, intact_bytes, any_readable):
     spool = Spool(path, 1000)
     add(spool, range(200), size=1000)
     spool.close()
@@ -114,6 +116,7 @@ def test_a_corrupt_spool_is_set_aside_and_a_new_one_works(path, intact_bytes):
     rescued = drain(spool)
     add(spool, [500])
     spool.close()
+    assert bool(rescued) == any_readable
     assert rescued == list(range(len(rescued)))
     assert Path(f"{path}.corrupt").exists()
     assert drain(Spool(path, 1000)) == [500]

@@ -48,6 +48,7 @@ def test_video_is_what_ffmpeg_finds(corpus, name):
         stream = container.streams.video[0]
         assert (stream.id, stream.codec_context.name) == (service.video_pid, service.codec)
         packets = [packet for packet in container.demux(stream) if packet.size]
+    assert packets
     assert b"".join(pes.data for pes in result.pes).endswith(b"".join(map(bytes, packets)))
     assert len(result.pes) - len(packets) < 10
     assert {packet.pts for packet in packets} - {None} <= {pes.pts for pes in result.pes}

@@ -60,4 +60,5 @@ def test_one_peak_is_promoted_over_many():
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("level", [0, 200])
 def test_a_blank_picture_of_a_new_size_gets_even_weights(name, level):
-    assert (weigh(name, scene(), np.full((18, 100, 3), level, np.uint8)) == np.ones((2, 7))).all()
+    weights = weigh(name, scene(), np.full((18, 100, 3), level, np.uint8))
+    assert np.array_equal(weights, np.ones((2, 7)))

@@ -34,7 +34,7 @@ def test_only_fixations_that_are_on_screen_at_the_time_count(tmp_path):
     path.write_text("start_ms,duration_ms,x,y\n0,100,5,6\n100,100,7,8\n100,100,700,8\n")
     (fixations,) = gaze.read_fixations(path).values()
     assert fixations.at(0.1, 64, 64).tolist() == [[7, 8]]
-    assert (gaze.gaze_weights(fixations, 9, 64, 64) == 1).all()
+    assert np.array_equal(gaze.gaze_weights(fixations, 9, 64, 64), np.ones((4, 4)))
 
 
 @pytest.mark.parametrize(("point", "predicted"), [("96,64", True), ("4,4", False)])

@@ -30,12 +30,13 @@ def sheet(rows, header=("content", "damaged_share", "mos")):
 
 @pytest.fixture
 def calibrate(tmp_path, capsys):
-    def run(content, *options, name="table"):
+    def run(content, *options, name="table", refused=False):
         scores, table = tmp_path / "scores.csv", tmp_path / f"{name}.json"
         scores.write_bytes(content if isinstance(content, bytes) else content.encode())
         status = main(["calibrate", str(scores), "-o", str(table), *map(str, options)])
         errors = capsys.readouterr().err
-        return errors if status else load_table(table)
+        assert bool(status) == refused, errors
+        return errors if refused else load_table(table)
 
     return run
 
@@ -95,13 +96,14 @@ def test_a_spreadsheets_file_gives_the_same_table(calibrate, save):
     ],
 )
 def test_a_faulty_row_is_named_by_its_line(calibrate, row, cause):
-    message = calibrate(sheet([*panel()[:5], row, *panel()[5:]]))
+    message = calibrate(sheet([*panel()[:5], row, *panel()[5:]]), refused=True)
     assert "line 7" in message
     assert cause in message
 
 
 def test_scores_that_rise_with_damage_are_refused(calibrate):
-    assert "--scale" in calibrate(sheet(panel()), "--scale", 5, 1)
+    message = calibrate(sheet(panel()), "--scale", 5, 1, refused=True)
+    assert "do not fall as damage rises; check them, and --scale" in message
 
 
 def test_clips_are_analysed_and_the_table_then_gives_their_scores(calibrate, tmp_path, capsys):

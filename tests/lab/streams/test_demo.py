@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 
 import av
@@ -6,6 +7,7 @@ import pytest
 
 from probe.cli.main import main
 from probe.lab.streams.demo import make_stream, run_trials
+from tests.support import ROOT
 
 
 def test_scores_fall_as_loss_rises_and_every_file_is_written(tmp_path, capsys):
@@ -23,14 +25,26 @@ def test_scores_fall_as_loss_rises_and_every_file_is_written(tmp_path, capsys):
         assert sum(packet.size > 0 for packet in video.demux()) == 100
 
 
-def test_the_table_needs_no_extra(monkeypatch, capsys):
-    for name in ("jinja2", "matplotlib", "dpkt", "scipy", "probe.report.page"):
-        monkeypatch.setitem(sys.modules, name, None)
-    monkeypatch.setattr("probe.cli.demo.make_stream", lambda: make_stream(10))
-    assert main(["demo"]) == 0
-    assert "3% packet loss" in capsys.readouterr().out
-    assert main(["demo", "--report", "unwritten.html"]) == 1
-    assert "'report' extra" in capsys.readouterr().err
+def without_extras(*arguments):
+    """In a process of its own, since this one has the demo and the extras imported already."""
+    script = """
+import sys
+sys.modules |= dict.fromkeys(["jinja2", "matplotlib", "dpkt", "scipy", "skimage", "rich"])
+from probe.cli import demo, main
+demo.make_stream = lambda make=demo.make_stream: make(10)
+sys.exit(main.main(sys.argv[1:]))
+"""
+    command = [sys.executable, "-c", script, "demo", *arguments]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
+
+
+def test_the_table_needs_no_extra(tmp_path):
+    table = without_extras()
+    assert table.returncode == 0, table.stderr
+    assert "3% packet loss" in table.stdout
+    page = without_extras("--report", tmp_path / "unwritten.html")
+    assert page.returncode == 1
+    assert "'report' extra" in page.stderr
 
 
 def test_without_x264_the_stream_is_mpeg2(monkeypatch):
@@ -41,6 +55,7 @@ def test_without_x264_the_stream_is_mpeg2(monkeypatch):
 
 
 @pytest.mark.parametrize("name", [".", "absent/a.png"])
-def test_an_unwritable_output_is_refused_before_the_work(tmp_path, capsys, name):
+def test_an_unwritable_output_is_refused_before_the_work(tmp_path, monkeypatch, capsys, name):
+    monkeypatch.setattr("probe.cli.demo.make_stream", lambda: pytest.fail("the work began"))
     assert main(["demo", "--picture", str(tmp_path / name)]) == 1
-    assert capsys.readouterr().out == ""
+    assert f"cannot write {tmp_path / name}" in capsys.readouterr().err

@@ -45,6 +45,7 @@ def test_loss_comes_at_its_rate_in_whole_bursts_and_datagrams(numbered, burst, g
     runs = holes(data)
     assert sum(length for _, length in runs) == damage.dropped_packets
     assert damage.dropped_packets / COUNT == pytest.approx(0.2, rel=0.12)
+    assert min(length for _, length in runs[:-1]) == burst * group
     assert all(at % group == 0 and length % (burst * group) == 0 for at, length in runs[:-1])
 
 
