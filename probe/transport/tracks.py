@@ -19,7 +19,8 @@ Event = Pes | ServiceList
 MAX_STRAYS = 32
 MAX_HELD_PES = 60
 MAX_HELD_BYTES = 4 << 20
-_ASSEMBLED_CODECS = frozenset({None, "h264", "hevc", "mpeg2video"})
+ASSEMBLED_CODECS = frozenset({None, "h264", "hevc", "mpeg2video"})
+"""Those that the video stage reads, and None for an unnamed one. Other video is only counted."""
 _FIRST_STREAM_PID = 0x10
 
 
@@ -55,7 +56,7 @@ class Tracks:
         ended: list[tuple[int, Pes]] = []
         for pid, track in self._tracks.items():
             part = newcomers.get(pid, segment)
-            if track.codec not in _ASSEMBLED_CODECS:
+            if track.codec not in ASSEMBLED_CODECS:
                 track.assembler.count(part)
                 continue
             splices = sorted(
@@ -149,7 +150,7 @@ class Tracks:
         track = self._tracks[pes.pid]
         track.active = True
         if track.listed:
-            return [pes] if track.codec in _ASSEMBLED_CODECS else []
+            return [pes] if track.codec in ASSEMBLED_CODECS else []
         track.held.append(pes)
         track.held_bytes += len(pes.data)
         while len(track.held) > MAX_HELD_PES or track.held_bytes > MAX_HELD_BYTES:
@@ -167,7 +168,7 @@ class Tracks:
         events: list[Event] = [ServiceList(services)] if services != self._services else []
         self._services = services
         for _, track in listed:
-            events += track.held if track.codec in _ASSEMBLED_CODECS else ()
+            events += track.held if track.codec in ASSEMBLED_CODECS else ()
             track.held.clear()
             track.held_bytes = 0
         return events

@@ -6,7 +6,7 @@ import sys
 
 from tests.support.clips import pan, write
 
-FORBIDDEN = ("probe.lab", "probe.fleet", "scipy", "skimage")
+FORBIDDEN = ("probe.lab", "probe.fleet", "probe.report", "scipy", "skimage")
 LIST_MODULES = "print(json.dumps(sorted(sys.modules)))"
 
 
@@ -34,9 +34,10 @@ def test_no_module_of_the_receivers_side_imports_the_lab():
     script = """
 import importlib, pathlib, probe
 root = pathlib.Path(probe.__file__).parent
+others = ("lab", "fleet", "report", "api", "cli", "__main__")
 for path in sorted(root.rglob("*.py")):
     parts = path.relative_to(root).with_suffix("").parts
-    if parts[0] not in ("lab", "fleet", "cli", "__main__") and parts[-1] != "__init__":
+    if parts[0] not in others and parts[-1] != "__init__":
         importlib.import_module(".".join(("probe", *parts)))
 import probe.cli.run, probe.cli.check
 """

@@ -1,6 +1,7 @@
 """Small streams of a drifting texture, in which any loss shows."""
 
 import functools
+import io
 
 import av
 import numpy as np
@@ -43,6 +44,13 @@ def drifting(count=FRAMES, size=(192, 128), seed=0, speed=3):
 @functools.cache
 def intact(name="h264-pyramid"):
     return streams.encode(drifting(), (ENCODINGS | SPECIAL_ENCODINGS)[name])
+
+
+def video_packets(stream):
+    """The codec's name and each picture's bytes, as FFmpeg demultiplexes them."""
+    with av.open(io.BytesIO(stream)) as container:
+        codec = container.streams.video[0].codec_context.name
+        return codec, [bytes(packet) for packet in container.demux(video=0)]
 
 
 def with_burst(stream, picture, length=2):

@@ -1,16 +1,20 @@
 """The header parsers: against the standard's codes, against FFmpeg, and on random bytes."""
 
+import functools
 import io
 from contextlib import suppress
-from random import Random
 
 import av
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from probe.video.syntax.bits import START_CODE, BitReader, BitWriter, HeaderError, unwrap
 from probe.video.syntax.header import Role
 from probe.video.syntax.registry import CODECS
-from tests.support.video import ENCODINGS, ONE_OF_EACH_CODEC, intact, run
+from tests.support.video import ENCODINGS, ONE_OF_EACH_CODEC, intact, run, video_packets
+
+PLACES = st.integers(0, 58)
 
 
 def test_exp_golomb_codes_are_those_of_h264_table_9_2():
@@ -21,10 +25,9 @@ def test_exp_golomb_codes_are_those_of_h264_table_9_2():
         reader.u(1)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_what_is_written_is_read_back_and_holds_no_start_code(seed):
-    random, writer = Random(seed), BitWriter()
-    values = [random.getrandbits(random.randrange(31)) for _ in range(50)]
+@given(st.lists(st.integers(0, 30).flatmap(lambda bits: st.integers(0, 1 << bits)), min_size=1))
+def test_what_is_written_is_read_back_and_holds_no_start_code(values):
+    writer = BitWriter()
     for value in values:
         writer.ue(value)
     payload = writer.nal().removeprefix(START_CODE)
@@ -44,29 +47,41 @@ def test_picture_types_in_display_order_are_ffmpegs(name):
     assert [frame.type for frame in run(intact(name), decode="never")[1]] == types
 
 
+@functools.cache
+def unit_heads(name):
+    codec, packets = video_packets(intact(name))
+    return codec, [START_CODE + unit[:80] for unit in b"".join(packets).split(START_CODE)[1:60]]
+
+
+def read_all(parser, units):
+    """The header of each picture that is not refused, with its blank pictures."""
+    for unit in units:
+        with suppress(HeaderError):
+            role = parser.role(unit)
+            if role is Role.PARAMETERS:
+                parser.learn(unit)
+            elif role is Role.FIRST:
+                header = parser.begin(unit)
+                yield header, parser.blank_references(header, []), parser.blank_replacement(header)
+
+
 @pytest.mark.parametrize("name", ONE_OF_EACH_CODEC)
-def test_a_mangled_header_is_read_or_refused_and_nothing_else(name):
-    with av.open(io.BytesIO(intact(name))) as container:
-        codec = container.streams.video[0].codec_context.name
-        data = b"".join(bytes(packet) for packet in container.demux(video=0))
-    units = [START_CODE + unit[:80] for unit in data.split(START_CODE)[1:60]]
-    random, pictures = Random(1), 0
-    for _ in range(150):
-        syntax = CODECS[codec].new_parser()
-        for intact_unit in units:
-            unit = bytearray(intact_unit)
-            while random.random() < 0.3:
-                unit[random.randrange(3, min(len(unit), 24))] = random.getrandbits(8)
-            unit = bytes(unit[: random.choice((4, 6, 9, 99, 99, 99, 99, 99))])
-            with suppress(HeaderError):
-                role = syntax.role(unit)
-                if role is Role.PARAMETERS:
-                    syntax.learn(unit)
-                elif role is Role.FIRST:
-                    header = syntax.begin(unit)
-                    assert header.type in "IPB"
-                    assert min(header.geometry.shown) > 0 <= header.missing_references
-                    assert len(syntax.blank_references(header, [])) <= 32
-                    assert len(syntax.blank_replacement(header)) < 200
-                    pictures += 1
-    assert pictures > 50
+@settings(max_examples=150)
+@given(
+    overwrites=st.lists(st.tuples(PLACES, st.integers(3, 23), st.integers(0, 255)), min_size=1),
+    cuts=st.dictionaries(PLACES, st.integers(4, 9)),
+)
+def test_a_mangled_header_is_read_or_refused_and_nothing_else(name, overwrites, cuts):
+    codec, intact_units = unit_heads(name)
+    units = [bytearray(unit) for unit in intact_units]
+    for place, offset, value in overwrites:
+        units[place][offset : offset + 1] = [value]
+    mangled = [bytes(unit[: cuts.get(place)]) for place, unit in enumerate(units)]
+    # With the intact units after them, as a parser must recover at the next parameter sets.
+    pictures = list(read_all(CODECS[codec].new_parser(), mangled + intact_units))
+    assert len(pictures) >= len(list(read_all(CODECS[codec].new_parser(), intact_units))) > 0
+    for header, blank_references, blank_replacement in pictures:
+        assert header.type in ("I", "P", "B")
+        assert min(header.geometry.shown) > 0 <= header.missing_references
+        assert len(blank_references) <= 32
+        assert len(blank_replacement) < 200
