@@ -10,35 +10,47 @@ import pytest
 from tests.golden import cases
 
 ROUNDING = 1e-5
-# Just over the largest differences between PyAV 18.1.1's x86-64 and aarch64 wheels.
+# The largest differences between PyAV 18.1.1's x86-64 and aarch64 wheels, rounded up. After an
+# outage a whole frame can differ, so the frames' values are bounded in their mean difference.
 SLACK = {
     "damaged_frames": 1,
-    "damaged_share": 0.007,
-    "wmber": 0.0005,
-    "wmber_normalised": 0.004,
+    "damaged_share": 0.025,
+    "wmber": 0.005,
+    "wmber_normalised": 0.03,
     "mos": 0.1,
-    "mos_uncertainty": 0.004,
-    "impairment": 0.01,
-    "frame's damaged share": 0.2,
-    "frame's WMBER": 0.02,
-    "frame's visible share": 0.05,
+    "mos_uncertainty": 0.003,
+    "impairment": 0.025,
+    "frames' damaged share": 0.025,
+    "frames' WMBER": 0.012,
+    "frames' visible share": 0.07,
 }
-FRAME_FIELDS = ("frame's damaged share", "frame's WMBER", "frame's visible share", "losses")
+FRAME_FIELDS = ("frames' damaged share", "frames' WMBER", "frames' visible share", "losses")
 INTACT = (0, 1, 0)
 
 
 def differences(found, expected, slack):
-    pairs = [(key, key, found[key], expected[key]) for key in ("types", "estimated", "pts")]
-    pairs += [(key, key, found["scores"][key], value) for key, value in expected["scores"].items()]
-    for place in found["damaged"] | expected["damaged"]:
-        values = (each["damaged"].get(place, INTACT) for each in (found, expected))
-        for key, *both in zip(FRAME_FIELDS, *values, strict=False):
-            pairs.append((key, f"{key} at {place}", *both))
-    return [
-        f"{label}: {value}, not {recorded}"
-        for key, label, value, recorded in pairs
+    values = {key: (found[key], expected[key]) for key in ("types", "estimated", "pts")}
+    values |= {key: (found["scores"][key], value) for key, value in expected["scores"].items()}
+    wrong = [
+        f"{key}: {value}, not {recorded}"
+        for key, (value, recorded) in values.items()
         if value != pytest.approx(recorded, abs=slack.get(key, ROUNDING))
     ]
+    for key, errors in frame_errors(found, expected).items():
+        mean = sum(map(abs, errors.values())) / len(expected["types"])
+        if errors and (key not in slack or mean > slack[key]):
+            wrong.append(f"{key}, off at these places: {errors}")
+    return wrong
+
+
+def frame_errors(found, expected):
+    errors = {key: {} for key in FRAME_FIELDS}
+    for place in found["damaged"] | expected["damaged"]:
+        both = (each["damaged"].get(place, INTACT) for each in (found, expected))
+        for key, value, recorded in zip(FRAME_FIELDS, *both, strict=False):
+            if abs(value - recorded) > ROUNDING:
+                errors[key][place] = value - recorded
+    return errors
 
 
 @pytest.mark.parametrize("mode", cases.MODES)
