@@ -55,7 +55,7 @@ class Start:
     pass_id: PassId
     entry: CodedFrame
     detail: Detail
-    may_leave_holes: bool
+    may_leave_unwritten: bool
 
 
 @dataclass(frozen=True, slots=True)

@@ -106,7 +106,7 @@ class DecodePass:
                 break
             if not self.running:
                 self._state, self._unsent_parameters = _State.RUNNING, frame.parameters
-                yield Start(self.id, frame, self._detail, self._parser.may_leave_holes)
+                yield Start(self.id, frame, self._detail, self._parser.may_leave_unwritten)
             self._position = serial
             request = requests.get(serial)
             if request:

@@ -12,7 +12,8 @@ way `always` decodes a loss exactly as `on-loss` does, and both give it the same
 
 A decoder gives out a picture only some frames later, so a pass is fed until its requests are out.
 It stops at the next refresh unless it is still needed. When no pass is at work, an audit now and
-then looks for hidden damage; if it finds some, the damage pass measures the audited frames.
+then looks for hidden damage; if it finds some, the damage pass measures the GOP that is buffered
+when the answer comes.
 
 What always holds:
 

@@ -43,7 +43,7 @@ class Twins:
         """The pictures of open requests that the viewer and the marker have given out."""
 
     def start(self, job: Start) -> None:
-        self._viewer.start(job.entry, may_leave_holes=job.may_leave_holes)
+        self._viewer.start(job.entry, may_leave_unwritten=job.may_leave_unwritten)
 
     def decode(self, job: Decode) -> list[Finding | Withheld]:
         self._sent += 1
@@ -78,4 +78,6 @@ class Twins:
     def _close(self, serial: int) -> Finding:
         del self._requested[serial]
         seen, marked = self._seen.pop(serial, None), self._marked.pop(serial, None)
-        return Finding(serial, seen, depth(seen, marked, may_be_blank=self._viewer.may_have_holes))
+        return Finding(
+            serial, seen, depth(seen, marked, may_be_blank=self._viewer.loss_may_be_unwritten)
+        )

@@ -1,7 +1,7 @@
 """The twin that shows what a receiver would: it gets the stream as it arrived, and conceals.
 
-For some streams FFmpeg conceals nothing, and a lost region is a *hole* that shows whatever its
-buffer held. That would depend on where decoding began. So where a hole can arise, the buffer is
+For some streams FFmpeg conceals nothing, and a lost region stays *unwritten*: it shows whatever its
+buffer held. That would depend on where decoding began. So where this can happen, the buffer is
 first filled with the last picture, which is what simple concealment shows.
 """
 
@@ -21,20 +21,20 @@ _WARM_UP_SERIAL = -1
 
 class Viewer:
     def __init__(self, codec: Codec, detail: Detail) -> None:
-        self.may_have_holes = False
+        self.loss_may_be_unwritten = False
         """Whether a loss since the start can have left any later picture partly unwritten."""
         self._codec = codec
         self._decoder = Decoder(codec, detail, conceal=True)
-        self._fills_holes = False
+        self._fills_buffers = False
         self._last_picture: av.VideoFrame | None = None
         self._last_reference = 0
 
     def holds(self, serial: int) -> bool:
         return self._decoder.holds(serial)
 
-    def start(self, entry: CodedFrame, *, may_leave_holes: bool) -> None:
-        self._fills_holes, self.may_have_holes = may_leave_holes, False
-        if may_leave_holes:
+    def start(self, entry: CodedFrame, *, may_leave_unwritten: bool) -> None:
+        self._fills_buffers, self.loss_may_be_unwritten = may_leave_unwritten, False
+        if may_leave_unwritten:
             self._warm_up(entry)
 
     def decode(
@@ -43,14 +43,14 @@ class Viewer:
         """The pictures that come out, and the serial of an earlier frame that now never will."""
         frame = job.frame
         leaves_slice_unwritten = frame.hit and not self._codec.conceals_cut_slices
-        self.may_have_holes |= frame.breaks_references or leaves_slice_unwritten
-        fill = self._fills_holes and (frame.hit or self.may_have_holes)
+        self.loss_may_be_unwritten |= frame.breaks_references or leaves_slice_unwritten
+        fill = self._fills_buffers and (frame.hit or self.loss_may_be_unwritten)
         outputs = self._decoder.decode(
             with_parameters(job.parameters, frame.as_received()),
             job.serial,
             self._copy_last_picture if fill else None,
             busy=[*held, *([self._last_picture] if self._last_picture else ())],
-            reserve=_RESERVE_BUFFERS if self._fills_holes and not fill else 0,
+            reserve=_RESERVE_BUFFERS if self._fills_buffers and not fill else 0,
         )
         self._note_shown(outputs)
         if not frame.header.reference:
@@ -76,7 +76,7 @@ class Viewer:
         return waits_for_next and self._decoder.refused and self._decoder.holds(reference)
 
     def _note_shown(self, outputs: list[Output]) -> None:
-        if outputs and self._fills_holes:
+        if outputs and self._fills_buffers:
             self._last_picture = outputs[-1].picture
 
     def _copy_last_picture(self, buffer: av.VideoFrame) -> None:

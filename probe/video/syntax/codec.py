@@ -21,7 +21,7 @@ class HeaderParser(Protocol):
     in place of a lost reference, so that all that is predicted from it comes out blank.
     """
 
-    may_leave_holes: bool
+    may_leave_unwritten: bool
     """Whether FFmpeg can leave lost parts of this stream's pictures unconcealed."""
 
     def role(self, unit: bytes) -> Role:

@@ -30,7 +30,7 @@ class H264Parser:
     """See `HeaderParser`."""
 
     def __init__(self) -> None:
-        self.may_leave_holes = False
+        self.may_leave_unwritten = False
         self._sps = ParameterSets(read_sps, 4)
         self._pps = ParameterSets(read_pps, 4)
         self._recovery: int | None = None
@@ -67,7 +67,7 @@ class H264Parser:
         if unit[3] & 31 == _SPS:
             self._sps.learn(unit)
             self._sps_sent = True
-            self.may_leave_holes = not all(sps.frames_only for sps in self._sps.by_id.values())
+            self.may_leave_unwritten = not all(sps.frames_only for sps in self._sps.by_id.values())
         else:
             self._pps.learn(unit)
 

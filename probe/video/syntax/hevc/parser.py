@@ -59,7 +59,7 @@ def is_first_slice(unit: bytes) -> bool:
 class HevcParser:
     """See `HeaderParser`. Layers above the base layer are ignored."""
 
-    may_leave_holes = True
+    may_leave_unwritten = True
 
     def __init__(self) -> None:
         self._vps = ParameterSets(read_vps, 5)

@@ -17,7 +17,7 @@ class Mpeg2Parser:
     """See `HeaderParser`. A picture's first unit runs from its header to its first slice."""
 
     def __init__(self) -> None:
-        self.may_leave_holes = False
+        self.may_leave_unwritten = False
         self._sequence = b""
         self._geometry: Geometry | None = None
         self._order = 0
@@ -73,7 +73,7 @@ class Mpeg2Parser:
             structure = extension.u(2) % codes.FRAME_PICTURE
         self._order = number if restart else unwrap(number, self._order, 1024)
         if structure != FRAME:
-            self.may_leave_holes = True
+            self.may_leave_unwritten = True
         if picture_type == "I":
             self._intra_header = unit
         return Header(
