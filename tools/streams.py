@@ -121,6 +121,8 @@ def pictures(stream: bytes, video: int = 0) -> list[Picture]:
 
 def _is_reference(packet: "av.Packet[av.VideoStream]") -> bool:
     codec = packet.stream.codec_context.name
+    if codec not in ("h264", "hevc", "mpeg2video"):
+        raise ValueError(f"no rule tells the references of {codec}; add one here")
     for unit in bytes(packet).split(b"\0\0\1")[1:]:
         if codec == "h264" and unit[0] & 31 in (1, 5):
             return unit[0] > 31

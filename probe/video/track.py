@@ -57,7 +57,7 @@ class Track(Generic[Measurement]):
         """All the other frames. What comes next does not follow from what came before."""
         for frame in self._assembler.flush(unfinished=unfinished):
             yield from self._take(frame)
-        yield from self._end_sequence(cut=False)
+        yield from self._end_sequence(broken_off=False)
         self._parser.forget_references()
         self._assembler = Assembler(self._codec, self._parser)
 
@@ -70,14 +70,14 @@ class Track(Generic[Measurement]):
                 for each in ready:
                     yield from damage.take(each)
                 return
-            yield from self._end_sequence(cut=True)
+            yield from self._end_sequence(broken_off=True)
         self._try_to_start_sequence(frame)
 
     def _try_to_start_sequence(self, frame: CodedFrame) -> None:
         geometry = frame.header.geometry
         too_large = geometry.width * geometry.height > MAX_PICTURE_PIXELS
         self.oversized = geometry if too_large else None
-        if frame.parameters and not too_large and not frame.unusable:
+        if frame.can_start_decoding and not too_large and not frame.unusable:
             codec, parser = self._codec, self._parser
             frame_rate = geometry.frame_rate or self._frame_rate or _DEFAULT_FRAME_RATE
             self._sequence = _Sequence(
@@ -86,9 +86,9 @@ class Track(Generic[Measurement]):
                 DamageFinder(frame, codec, parser, self._policy, self._watch, self._new_worker),
             )
 
-    def _end_sequence(self, *, cut: bool) -> list[FrameDamage[Measurement]]:
+    def _end_sequence(self, *, broken_off: bool) -> list[FrameDamage[Measurement]]:
         if self._sequence is None:
             return []
         (_, lost_frames, damage), self._sequence = self._sequence, None
-        done = [each for frame in lost_frames.flush(cut=cut) for each in damage.take(frame)]
-        return done + damage.finish()
+        frames = lost_frames.flush(broken_off=broken_off)
+        return [each for frame in frames for each in damage.take(frame)] + damage.finish()

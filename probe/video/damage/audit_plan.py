@@ -5,7 +5,7 @@
 Only references are decoded: they hold most of the bytes, and all the damage that lasts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 
 from probe.video.damage.jobs import AuditFrame, AuditProgress, EndAudit, Job
@@ -24,6 +24,8 @@ class _State(Enum):
 class AuditPlan:
     def __init__(self, entry: CodedFrame) -> None:
         self.found_damage = False
+        self.frames_to_measure: list[AssessedFrame] = []
+        """If it finds damage: the GOP as it was at the audit's end, and the frames since."""
         self._state = _State.RUNNING
         self._entry, self._unsent_parameters = entry, entry.parameters
         self._frames = 0
@@ -52,9 +54,14 @@ class AuditPlan:
         parameters, self._unsent_parameters = self._unsent_parameters, b""
         yield AuditFrame(assessed.serial, frame, parameters, whole, accepted)
 
-    def end(self) -> Iterator[Job]:
+    def keep(self, assessed: AssessedFrame) -> None:
+        """Called with each frame, as the last answer may come after the GOP buffer has moved on."""
+        if self.frames_to_measure:
+            self.frames_to_measure.append(assessed)
+
+    def end(self, gop: Sequence[AssessedFrame]) -> Iterator[Job]:
         if self._state is _State.RUNNING:
-            self._state = _State.ENDING
+            self._state, self.frames_to_measure = _State.ENDING, list(gop)
             yield EndAudit()
 
     def note(self, progress: AuditProgress) -> None:

@@ -110,6 +110,7 @@ class Decoder:
         busy: Sequence[av.VideoFrame],
         reserve: int,
     ) -> None:
+        """Let go of one spare frame. That returns its buffer to the top of FFmpeg's pool."""
         free = [i for i, frame in enumerate(self._spares) if not any(frame is b for b in busy)]
         if len(free) > reserve:
             frame = self._spares.pop(free[-1])
@@ -154,7 +155,7 @@ def with_parameters(parameters: bytes, packets: list[bytes]) -> list[bytes]:
 
 
 def blank(frame: av.VideoFrame, planes: Sequence[int] = (LUMA, BLUE_DIFFERENCE)) -> None:
-    """Zero planes, as in a buffer that was never used. No legal picture has that value."""
+    """Zero planes, as in a buffer that was never used. No limited-range picture has that value."""
     for index, plane in enumerate(frame.planes):
         if index in planes:
             np.frombuffer(memoryview(plane), np.uint8).fill(0)

@@ -30,7 +30,7 @@ class DisplayQueue(Generic[Measurement]):
         self.latest_time = first.time
         self._start_time = first.time
         self._picture_is_complete = not first.header.recovery
-        """After joining at a gradual refresh, it is not until that is over."""
+        """If the sequence starts with a gradual refresh, false until that has ended."""
         self._order: list[tuple[int, int]] = []
         """A heap of display times and serials."""
         self._waiting: dict[int, FrameDamage[Measurement]] = {}

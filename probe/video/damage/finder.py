@@ -39,11 +39,11 @@ class DamageFinder(Generic[Measurement]):
         new_worker: Callable[[Codec], Worker[Measurement]],
     ) -> None:
         self._codec, self._policy, self._new_worker = codec, policy, new_worker
-        self._references = ReferenceTracker()
+        self._references = ReferenceTracker(codec)
         self._queue: DisplayQueue[Measurement] = DisplayQueue(first)
         self._planner = Planner(first, codec, parser, policy, watch, self._references, self._queue)
         self._unanswered: deque[int] = deque()
-        """For each such job, the display time up to which its answer can change no frame."""
+        """For each unanswered job, the display time up to which its answer changes no frame."""
 
     @cached_property
     def _worker(self) -> Worker[Measurement]:

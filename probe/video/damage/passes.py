@@ -52,6 +52,7 @@ class DecodePass:
         self._draining: set[int] = set()
         """Requested frames for which a stop is on its way."""
         self._withheld: int | None = None
+        """Only the latest is remembered, and only until the decoders are released."""
 
     @property
     def running(self) -> bool:

@@ -12,14 +12,13 @@ way `always` decodes a loss exactly as `on-loss` does, and both give it the same
 
 A decoder gives out a picture only some frames later, so a pass is fed until its requests are out.
 It stops at the next refresh unless it is still needed. When no pass is at work, an audit now and
-then looks for hidden damage; if it finds some, the damage pass measures the GOP that is buffered
-when the answer comes.
+then looks for hidden damage; if it finds some, the damage pass measures the audited frames.
 
 What always holds:
 
 - Each frame that needs decoding is requested, or else marked as estimated.
 - Nothing is decoded in the mode `never`, or while the policy finds it unaffordable.
-- The planner never waits. A late result only keeps a pass or an audit going for longer.
+- The planner never waits. While a result is late, its pass is fed on, or the audited GOP is kept.
 
 `plan` and `finish` are generators, so that a result that comes at once counts for the next job.
 """
@@ -85,6 +84,8 @@ class Planner:
         if latest.frame.lost:
             return
         self._gop.add(latest)
+        if self._audit:
+            self._audit.keep(latest)
         if self._policy.mode is Mode.NEVER:
             for each in self._passes:
                 if each.has_decoders:
@@ -174,7 +175,7 @@ class Planner:
 
     def _push_out_requests(self, decode_pass: DecodePass, latest: AssessedFrame) -> Iterator[Job]:
         """Feed a frame that is not requested, so that earlier ones come out."""
-        if latest.frame.header.restarts_order and self._codec.names_references:
+        if latest.frame.header.restarts_order and self._codec.restart_drops_references:
             yield from decode_pass.stop()  # the frame would empty the decoders just the same
         else:
             yield from self._catch_up(decode_pass, self._gop.frames, latest, requested=[])
@@ -215,8 +216,8 @@ class Planner:
         return not (self._damage.needs_input or self._survey.needs_input)
 
     def _can_start_audit_at(self, latest: AssessedFrame) -> bool:
-        can_start_decoding = bool(latest.frame.parameters)
-        return can_start_decoding and self._watch.audit_is_due and self._pass_for(latest) is None
+        is_due = latest.frame.can_start_decoding and self._watch.audit_is_due
+        return is_due and self._pass_for(latest) is None
 
     def _must_end_before(self, audit: AuditPlan, latest: AssessedFrame) -> bool:
         is_allowed = self._policy.mode is not Mode.NEVER and self._policy.affordable()
@@ -234,16 +235,16 @@ class Planner:
 
     def _end_audit(self, audit: AuditPlan) -> Iterator[Job]:
         """If the worker's last answer is late, this is called again with each frame."""
-        yield from audit.end()
+        yield from audit.end(self._gop.frames)
         if audit.has_ended:
             self._audit = None
-            if audit.found_damage and self._gop.frames and self._policy.mode is not Mode.NEVER:
-                yield from self._measure_audited_frames()
+            frames = audit.frames_to_measure
+            if audit.found_damage and frames and self._policy.mode is not Mode.NEVER:
+                yield from self._measure_audited(frames)
 
-    def _measure_audited_frames(self) -> Iterator[Job]:
+    def _measure_audited(self, frames: Sequence[AssessedFrame]) -> Iterator[Job]:
         self._watch.note_hidden_damage()
         yield from self._damage.stop()
-        frames = self._gop.frames
         waiting = [f for f in frames if f.serial in self._queue and not self.awaits(f.serial)]
         yield from self._catch_up(self._damage, frames, frames[-1], requested=waiting)
 

@@ -20,7 +20,7 @@ class Mode(StrEnum):
 
 @dataclass(slots=True)
 class Policy:
-    """Its owner may change it between frames. The video stage only reads it."""
+    """Its owner may change `mode` and `references_only` between frames. This stage only reads."""
 
     mode: Mode
     vectors: bool = False

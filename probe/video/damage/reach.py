@@ -23,14 +23,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from probe.video.frames.coded import CodedFrame
+from probe.video.syntax.codec import Codec
 from probe.video.syntax.header import Header
 
 _BANDS = 128
 """A set of bands is an integer with one bit for each."""
 _ALL_BANDS = (1 << _BANDS) - 1
 _MAX_REFERENCES = 16
-_HELD_BACK_ORDERS = 64
-"""FFmpeg's H.264 decoder drops a picture whose order count lies among those of the last 16."""
 
 
 class Reach(NamedTuple):
@@ -73,7 +72,8 @@ class _Refresh:
 class ReferenceTracker:
     """Follows losses through the references of one sequence, in coded order."""
 
-    def __init__(self) -> None:
+    def __init__(self, codec: Codec) -> None:
+        self._codec = codec
         self._serial = 0
         self._losses = 0
         self._refresh: _Refresh | None = None
@@ -117,7 +117,7 @@ class ReferenceTracker:
     def _read_header(self, frame: CodedFrame) -> None:
         """Count the references that it misses, and start a refresh if it is an entry point."""
         header = frame.header
-        if header.missing_references:
+        if frame.missing_references:
             self._losses += 1
         is_entry = header.is_entry_point and not self._decoder_would_drop(header)
         if is_entry or header.restarts_order or header.order > self._highest_order:
@@ -128,7 +128,8 @@ class ReferenceTracker:
     def _decoder_would_drop(self, header: Header) -> bool:
         """An outage can wrap the order count to just below what a decoder has already shown."""
         behind = self._highest_order - header.order
-        return self.has_losses and not header.restarts_order and 0 < behind < _HELD_BACK_ORDERS
+        is_just_behind = 0 < behind < self._codec.drops_orders_behind
+        return self.has_losses and is_just_behind and not header.restarts_order
 
     def _reach_into(self, frame: CodedFrame) -> Reach:
         inherited = self._losses
@@ -155,7 +156,7 @@ class ReferenceTracker:
             self._losses += 1  # a lone field or a false picture can put a decoder out of step
 
     def _inherited_bands(self, frame: CodedFrame) -> int:
-        if frame.header.missing_references and not self._has_wholly_spoilt_reference():
+        if frame.missing_references and not self._has_wholly_spoilt_reference():
             return _ALL_BANDS  # no lost frame was found that could be the missing reference
         past, future = self._neighbours(frame.time)
         return (past.spoilt_bands if past else 0) | (future.spoilt_bands if future else 0)

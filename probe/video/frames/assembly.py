@@ -97,7 +97,7 @@ class Assembler:
                 self._gap_left_junk = unit.corrupt or unit.cut < _ADDRESS_END
                 # The gap's two edges can spell a start code, at which a decoder ends the picture.
                 spelt = START_CODE in unit.data[max(unit.cut - 3, 1) : unit.cut + 2]
-                self._slices_are_strays |= spelt and not self._codec.slices_name_picture
+                self._slices_are_strays |= spelt and not self._codec.decodes_without_first_slice
 
     def _note_gap(self) -> None:
         self._gap = _Gap.AFTER_LAST_SLICE
@@ -126,7 +126,7 @@ class Assembler:
         # A new timestamp or a prefix before a slice is a sign that a first slice has gone.
         in_doubt = after_gap or self._stamped_pes or self._prefix or self._slices_are_strays
         if self._frame is None or (in_doubt and self._is_of_another_picture(unit)):
-            if not self._codec.slices_name_picture:
+            if not self._codec.decodes_without_first_slice:
                 self._slices_are_strays, self._gap = True, _Gap.BEFORE_LAST_SLICE
             elif self._decoder_misses_start(unit):
                 self._slices_are_strays = True
@@ -222,7 +222,7 @@ class Assembler:
         if self._frame:
             self._end_frame(self._frame)
         frame = CodedFrame(header, [self._prefix], after_gap=self._gap is not _Gap.NONE)
-        frame.signalled = self._signalled
+        frame.signalled, frame.missing_references = self._signalled, header.missing_references
         self._frame, self._gap, self._signalled = frame, _Gap.NONE, False
         if self._stamped_pes:
             frame.pts, frame.dts = self._stamped_pes.pts, self._stamped_pes.dts

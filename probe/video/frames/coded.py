@@ -58,6 +58,8 @@ class CodedFrame:
     # From `lost_frames`:
     period: float = 0.0
     """The usual time from one frame to the next, in ticks."""
+    missing_references: int = 0
+    """How many were lost just before it. The header's count, corrected by the display times."""
     blank_references: Sequence[bytes] = ()
     """For the marker twin: blank pictures for the references lost just before this frame."""
 
@@ -66,21 +68,24 @@ class CodedFrame:
         return not self.fields
 
     @property
+    def can_start_decoding(self) -> bool:
+        """True of any I picture too, which may leave the frames after it incomplete."""
+        return bool(self.parameters)
+
+    @property
     def unusable(self) -> bool:
         """Some of it arrived, but a decoder cannot make one frame of that."""
         return self.absent_share == 1
 
     @property
     def follows_loss(self) -> bool:
-        """Whether the transport layer or its own header shows a loss just before it."""
-        return self.after_gap or self.header.missing_references > 0
+        """Whether the transport layer or a missing reference shows a loss just before it."""
+        return self.after_gap or self.missing_references > 0
 
     @property
     def breaks_references(self) -> bool:
         """Whether a decoder's list of references may be wrong from here on."""
-        return self.header.missing_references > 0 or bool(
-            self.blank_replacement or self.false_starts
-        )
+        return bool(self.missing_references or self.blank_replacement or self.false_starts)
 
     def as_received(self) -> list[bytes]:
         """The packets that a player's decoder gets: one for each field, and each false start."""

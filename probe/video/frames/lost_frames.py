@@ -41,7 +41,7 @@ class LostFrameFinder:
     def __init__(
         self, first: CodedFrame, codec: Codec, parser: HeaderParser, frame_rate: float
     ) -> None:
-        _set_missing_references(first, 0)  # they were sent before the probe joined
+        first.missing_references = 0  # they were sent before the probe joined
         self._codec, self._parser = codec, parser
         self._nominal_period = TICKS_PER_S / frame_rate
         self._cadence = Cadence(self._nominal_period, codec.order_step)
@@ -70,11 +70,11 @@ class LostFrameFinder:
         self._queue.append(frame)
         return self._release(final=False)
 
-    def flush(self, *, cut: bool) -> list[CodedFrame]:
-        """With `cut`, another programme broke into the last frame."""
+    def flush(self, *, broken_off: bool) -> list[CodedFrame]:
+        """With `broken_off`, another programme broke into the last frame."""
         done = self._release(final=True)
         last = self._queue.pop()
-        if cut:
+        if broken_off:
             last.unfinished, last.hit, last.absent_share = True, False, 0.0
         return [*done, self._hand_on(last)]
 
@@ -127,7 +127,11 @@ class LostFrameFinder:
     def _find_lost_frames(
         self, before: CodedFrame, after: CodedFrame, *, final: bool
     ) -> list[CodedFrame]:
-        """Those that were sent between the queue's first two. Both learn what that means."""
+        """Those that were sent between the queue's first two.
+
+        This also sets the missing and the blank references of `after`, and may mark the last
+        slices of `before` as uncertain.
+        """
         slots = sorted((*self._recent, *map(slot_of, self._queue)))
         self._learn_cadence(slots)
         room = self._room_between(before, after)
@@ -140,14 +144,14 @@ class LostFrameFinder:
         anchor_is_lost = missing > 0 and _lacks_its_anchor(after, latest)
         times = self._sent_here(times, room, latest, anchor_is_lost=anchor_is_lost)
         missing = self._references_missing(missing, times, after, latest)
-        _set_missing_references(after, missing)
+        after.missing_references = missing
 
         lost = [self._lost_frame(time, after, len(times) - n) for n, time in enumerate(times)]
         orders = [frame.header.order for frame in lost]
-        after.blank_references = self._parser.blank_references(after.header, orders)
+        after.blank_references = self._parser.blank_references(after.header, missing, orders)
         # The parser can know of more: a counter that has wrapped shows none missing.
-        _set_missing_references(after, missing or len(after.blank_references))
-        if lost and not self._codec.slices_name_picture:
+        after.missing_references = missing or len(after.blank_references)
+        if lost and not self._codec.decodes_without_first_slice:
             _distrust_slices_after_last_gap(before)
         return lost
 
@@ -169,7 +173,7 @@ class LostFrameFinder:
         return Evidence(
             gap_here=after.after_gap,
             gap_nearby=any(frame.after_gap for frame in self._queue),
-            references_missing=after.header.missing_references > 0,
+            references_missing=after.missing_references > 0,
             loss_could_go_unnamed=(
                 not self._codec.names_references or any(slot.disposable for slot in slots)
             ),
@@ -181,7 +185,7 @@ class LostFrameFinder:
         if after.time < self._start_time:
             return 0  # it refers to what was sent before the probe joined
         if self._codec.names_references:
-            return after.header.missing_references
+            return after.missing_references
         return int(_lacks_its_anchor(after, latest))
 
     def _sent_here(
@@ -216,7 +220,7 @@ class LostFrameFinder:
         cadence, header = self._cadence, after.header
         header = header._replace(
             order=header.order + round((time - after.time) / cadence.period) * cadence.order_step,
-            reference=frames_before <= header.missing_references,
+            reference=frames_before <= after.missing_references,
             recovery=None,
             restarts_order=False,
             missing_references=0,
@@ -234,10 +238,6 @@ def _decode_step(before: CodedFrame, after: CodedFrame) -> int | None:
 def _lacks_its_anchor(frame: CodedFrame, latest: int) -> bool:
     """A B frame is sent after a frame that is shown later. This one was not."""
     return frame.header.type == "B" and frame.time > latest
-
-
-def _set_missing_references(frame: CodedFrame, count: int) -> None:
-    frame.header = frame.header._replace(missing_references=count)
 
 
 def _distrust_slices_after_last_gap(frame: CodedFrame) -> None:

@@ -1,7 +1,8 @@
 """The interface behind which each codec keeps its syntax and its quirks.
 
 No other part of the video stage asks which codec it has. A codec supplies a `HeaderParser`, which
-follows one stream, and a `Codec`, which states what holds for all its streams.
+follows one stream, and a `Codec`, which states what holds for all its streams. CONTRIBUTING.md
+lists the steps for a new one.
 
 A unit is the bytes from one start code up to the next, the start code included.
 """
@@ -45,8 +46,10 @@ class HeaderParser(Protocol):
     def continues(self, unit: bytes, previous: bytes) -> bool:
         """Whether a slice that comes after a gap is of the same picture as slice `previous`."""
 
-    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
-        """Blank pictures for the references that were lost just before `header`'s picture.
+    def blank_references(
+        self, header: Header, missing: int, lost_orders: Sequence[int]
+    ) -> list[bytes]:
+        """Blank pictures for the `missing` references lost just before `header`'s picture.
 
         `lost_orders` holds the order counts of the frames known to be lost there.
         """
@@ -70,16 +73,20 @@ class Codec:
     """A unit that decoders ignore."""
     order_step: int
     """How far `Header.order` usually moves from one frame to the next."""
-    slices_name_picture: bool
+    decodes_without_first_slice: bool
     """Whether a slice can be decoded when its picture's first unit is lost."""
     names_references: bool
-    """Whether headers show a missing reference, and a restart of the order drops them all."""
+    """Whether a header shows that a reference is missing. If not, display times must."""
+    restart_drops_references: bool
+    """Whether no picture after a restart of the order count can refer to one before it."""
 
     # What FFmpeg does with it, intact and damaged:
     start_code_filter: str
     """The bitstream filter that turns a container's packets into units."""
     picture_starts: Callable[[bytes], list[int]]
     """Where a further picture seems to begin in the bytes of one. A player cuts them there."""
+    drops_orders_behind: int
+    """After a loss, an entry point may go unshown if its order count is less far behind."""
     viewer_options: Mapping[str, str]
     marker_options: Mapping[str, str]
     """For each twin's decoder, beyond those that all codecs get. A `+flag` adds to theirs."""

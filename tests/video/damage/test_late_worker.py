@@ -61,9 +61,10 @@ def test_late_answers_give_the_same_damage_for_a_known_loss(name, mode, delay):
     assert damaged
 
 
-def test_an_audit_that_answers_late_still_has_its_gop_measured():
+@pytest.mark.parametrize("delay", [3, 12, 25])
+def test_an_audit_that_answers_late_still_has_its_gop_measured(delay):
     name = "h264-slices"
     stream = cases.spoilt_streams(name)["hidden loss in the first GOP"]
     at_once = damage_of(name, stream, Mode.ON_LOSS, inline_worker)
-    assert damage_of(name, stream, Mode.ON_LOSS, lambda codec: LateWorker(codec, 3)) == at_once
+    assert damage_of(name, stream, Mode.ON_LOSS, lambda codec: LateWorker(codec, delay)) == at_once
     assert any(macroblocks for _, macroblocks, _, _ in at_once)

@@ -62,7 +62,8 @@ def read_all(parser, units):
                 parser.learn(unit)
             elif role is Role.FIRST:
                 header = parser.begin(unit)
-                yield header, parser.blank_references(header, []), parser.blank_replacement(header)
+                blanks = parser.blank_references(header, header.missing_references, [])
+                yield header, blanks, parser.blank_replacement(header)
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH_CODEC)

@@ -125,14 +125,14 @@ class H264Parser:
         after, before = self._slice(unit), self._slice(previous)
         return after.picture == before.picture and after.first_macroblock > before.first_macroblock
 
-    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+    def blank_references(
+        self, header: Header, missing: int, lost_orders: Sequence[int]
+    ) -> list[bytes]:
         assert isinstance(header.notes, _Notes)
         head = header.notes.head
         # frame_num wraps, so a long outage can look like no gap at all.
-        wrapped = len(lost_orders) >= 1 << head.sps.frame_num_bits
-        missing = (
-            len(lost_orders) if wrapped and not header.restarts_order else header.missing_references
-        )
+        if len(lost_orders) >= 1 << head.sps.frame_num_bits and not header.restarts_order:
+            missing = len(lost_orders)
         count = min(missing, max(head.sps.reference_frames, 1))
         # Guess which of the lost frames were the references. Those shown after this picture come
         # first, from the latest back, as a hierarchy is coded. The nearest earlier ones fill up.

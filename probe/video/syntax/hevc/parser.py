@@ -28,7 +28,7 @@ _RECOVERY_POINT = b"\6"
 _HEADER_BYTES = 64
 _BLANK_PICTURE_BYTES = 256
 """Enough for a slice header with its entry points."""
-_REACH = 64
+_FARTHEST_REFERENCE = 64
 """No picture refers further back than this, in order counts."""
 
 
@@ -65,13 +65,13 @@ class HevcParser:
         self._vps = ParameterSets(read_vps, 5)
         self._sps = ParameterSets(read_sps, 5)
         self._pps = ParameterSets(read_pps, 5)
-        self._anchor_order: int | None = None
+        self._base_order: int | None = None
         """Of prevTid0Pic (8.3.1), which the next order count is unwrapped against."""
         self._held: set[int] = set()
         """The order counts of the pictures that a decoder has, or has made up."""
         self._orphans: set[int] = set()
         """Those of them that are made up, or predicted from one that is."""
-        self._recent_orders: deque[int] = deque(maxlen=_REACH)
+        self._recent_orders: deque[int] = deque(maxlen=_FARTHEST_REFERENCE)
         self._first_order = 0
         self._healed_order: int | None = None
         """Where a recovery point says that pictures are right again."""
@@ -107,12 +107,12 @@ class HevcParser:
         head = self._slice(bits, kind)
         references = () if kind in _IDR else _reference_set(bits, head.sps)
 
-        restart = self._anchor_order is None or (entry and kind != _CRA)
-        near = head.order_lsb if restart or self._anchor_order is None else self._anchor_order
+        restart = self._base_order is None or (entry and kind != _CRA)
+        near = head.order_lsb if restart or self._base_order is None else self._base_order
         order = unwrap(head.order_lsb, near, 1 << head.sps.order_bits)
         unreferenced_in_layer = not entry and kind % 2 == 0
         if restart or not (layer or unreferenced_in_layer or kind in _LEADING):
-            self._anchor_order = order
+            self._base_order = order
         if restart:
             self._held, self._orphans = set(), set()
             self._recent_orders.clear()
@@ -136,7 +136,7 @@ class HevcParser:
         )
 
     def forget_references(self) -> None:
-        self._anchor_order = None
+        self._base_order = None
 
     def address(self, unit: bytes) -> int:
         return self._read_slice(unit).address
@@ -146,10 +146,12 @@ class HevcParser:
         same_order = None in (after.type, before.type) or after.order_lsb == before.order_lsb
         return same_order and after.kind == before.kind and after.address > before.address
 
-    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+    def blank_references(
+        self, header: Header, missing: int, lost_orders: Sequence[int]
+    ) -> list[bytes]:
         # An orphaned picture is not shown at all, so it needs no blank reference. But after an
         # outage, older pictures can pass for the lost ones. A blank IDR picture drops those.
-        misled = header.missing_references and not header.orphaned
+        misled = missing and not header.orphaned
         return [header.notes] if misled and isinstance(header.notes, bytes) else []
 
     def blank_replacement(self, header: Header) -> bytes:
@@ -167,7 +169,11 @@ class HevcParser:
             self._recent_orders.clear()
         self._recent_orders.append(order)
         # What lies just before the first picture was sent before the probe joined.
-        absent = {each for each in used - self._held if not 0 < self._first_order - each <= _REACH}
+        absent = {
+            each
+            for each in used - self._held
+            if not 0 < self._first_order - each <= _FARTHEST_REFERENCE
+        }
         if self._healed_order is not None and order >= self._healed_order:
             self._orphans, self._healed_order = set(), None
         orphans = self._orphans & listed | absent
@@ -194,9 +200,8 @@ class HevcParser:
             return _Slice(sps, pps, kind, address, None)
         bits.skip(pps.extra_bits)  # slice_reserved_flag
         slice_type = bits.ue(2)
-        bits.skip(
-            pps.output_flag_coded + 2 * sps.separate_planes
-        )  # pic_output_flag, colour_plane_id
+        bits.skip(pps.output_flag_coded)  # pic_output_flag
+        bits.skip(2 * sps.separate_planes)  # colour_plane_id
         order_lsb = 0 if kind in _IDR else bits.u(sps.order_bits)
         return _Slice(sps, pps, kind, address, slice_type, order_lsb)
 

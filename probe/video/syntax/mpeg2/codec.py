@@ -65,10 +65,12 @@ MPEG2 = Codec(
     attached_codes=(bytes([codes.USER_DATA]), bytes([codes.EXTENSION])),
     filler=START_CODE + bytes([codes.SEQUENCE_ERROR]),
     order_step=1,
-    slices_name_picture=False,
+    decodes_without_first_slice=False,
     names_references=False,
+    restart_drops_references=False,
     start_code_filter="null",
     picture_starts=picture_starts,
+    drops_orders_behind=64,  # as for H.264, to be safe
     viewer_options={},
     # Otherwise the decoder refuses a picture that has too few bytes to be whole.
     marker_options={"flags2": "+chunks"},

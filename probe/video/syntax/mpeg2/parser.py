@@ -97,9 +97,11 @@ class Mpeg2Parser:
     def continues(self, unit: bytes, previous: bytes) -> bool:
         return unit[3] >= previous[3]
 
-    def blank_references(self, header: Header, lost_orders: Sequence[int]) -> list[bytes]:
+    def blank_references(
+        self, header: Header, missing: int, lost_orders: Sequence[int]
+    ) -> list[bytes]:
         empty = self.blank_replacement(header)
-        return [empty] * min(header.missing_references, _REFERENCES_HELD) if empty else []
+        return [empty] * min(missing, _REFERENCES_HELD) if empty else []
 
     def blank_replacement(self, header: Header) -> bytes:
         return _as_frame(header.notes) + _EMPTY_SLICE if isinstance(header.notes, bytes) else b""
