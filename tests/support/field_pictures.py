@@ -2,7 +2,7 @@
 
 from random import Random
 
-from probe.video.syntax.bits import BitWriter
+from tests.support.bitstream import nal
 from tests.support.mux import VIDEO, Mux, pes
 
 COLUMNS, FIELD_ROWS, GOP, FRAMES = 4, 2, 6, 30
@@ -10,16 +10,8 @@ I_PCM = 25
 
 
 def write(*codes):
-    """A number is an Exp-Golomb code, and a string is bits."""
-    bits, length = BitWriter(), 0
-    for code in (*codes, "1", None):
-        if code is None:  # zeros up to the next byte
-            code = "0" * (-length % 8)
-        if isinstance(code, int):
-            code = f"{code + 1:0{2 * (code + 1).bit_length() - 1}b}"
-        bits.u(len(code), int(code or "0", 2))
-        length += len(code)
-    return b"\0" + bits.nal()
+    """With the zero byte that may precede a start code."""
+    return b"\0" + nal(*codes)
 
 
 NO_REORDERING = ("1", "000000001", "1", 0, 0, 9, 9, 0, 2)

@@ -1,0 +1,32 @@
+"""Slices that were lost where no continuity counter shows it."""
+
+import pytest
+
+from probe.video.frames.missing_slices import SliceLayout
+
+USUAL = "0 10 20 30"
+
+
+def shares(*frames):
+    """Each frame is its slices' addresses."""
+    layout = SliceLayout(int)
+    return [layout.take(frame.split()) for frame in frames]
+
+
+@pytest.mark.parametrize(("intact", "share"), [(3, 0), (4, 0.25)])
+def test_a_frame_lacks_slices_only_once_their_layout_has_been_regular(intact, share):
+    assert shares(*[USUAL] * intact, "0 10 30") == [0] * intact + [share]
+
+
+def test_slices_at_other_addresses_are_no_loss():
+    assert shares(*[USUAL] * 5, "0 15 30")[-1] == 0
+    assert shares(*[USUAL] * 4, "0 10 20 31", "0 10 20")[-1] == 0
+
+
+def test_a_lasting_change_to_fewer_slices_is_learnt():
+    found = shares(*[USUAL] * 50, *["0 20"] * 20, "0")[50:]
+    assert found == [0.5] * 10 + [0] * 10 + [0.5]
+
+
+def test_a_frame_with_more_slices_starts_the_learning_again():
+    assert shares(*[USUAL] * 9, USUAL + " 40", USUAL, "0 10")[-3:] == [0, 0, 0]
