@@ -1,8 +1,10 @@
+import pytest
+
 from probe.quality.alarms import AlarmChange, AlarmRules, Alarms, Observation
 
 
-def flips(intervals):
-    alarms = Alarms(AlarmRules())
+def flips(intervals, **rules):
+    alarms = Alarms(AlarmRules(**rules))
     return [
         (number, change.alarm, change.raised)
         for number, interval in enumerate(intervals)
@@ -45,3 +47,54 @@ def test_an_alarm_belongs_to_its_service_and_leaves_with_it():
     alarms.update([], 1)
     assert alarms.raised(1) == {"low_mos", "no_signal"}
     assert alarms.update([good], 0) == [AlarmChange("low_mos", False, 1, "One")]
+
+
+def test_a_score_exactly_at_a_level_is_neither_bad_nor_good():
+    assert flips(scored(3.0, 3.0, 2.99, 2.99, 3.5, 3.5, 3.5)) == [(3, "low_mos", True)]
+
+
+def test_the_levels_and_the_counts_are_those_of_the_rules():
+    rules = {"mos_raise_below": 4, "mos_clear_above": 4.5, "raise_after": 3, "clear_after": 1}
+    intervals = scored(3.9, 3.9, 3.9, 4.4, 4.6)
+    assert flips(intervals, **rules) == [(2, "low_mos", True), (4, "low_mos", False)]
+
+
+def test_the_count_starts_afresh_after_each_change():
+    changes = flips(scored(1, 1, 5, 5, 5, 1, 1))
+    assert changes == [(1, "low_mos", True), (4, "low_mos", False), (6, "low_mos", True)]
+
+
+def test_an_alarm_that_stands_is_not_raised_again():
+    assert flips(scored(*[1] * 8)) == [(1, "low_mos", True)]
+
+
+def test_an_unknown_score_breaks_a_row_of_bad_intervals():
+    assert flips(scored(1, None, 1)) == []
+
+
+@pytest.mark.parametrize(("share", "changes"), [(0.49, []), (0.5, [(1, "no_signal", True)])])
+def test_an_interval_is_without_signal_from_half_of_it_on(share, changes):
+    assert flips([([], share)] * 2) == changes
+
+
+def test_only_a_picture_clears_the_scrambling_alarm():
+    hidden = [([Observation(1, "One", "scrambled", None)], 0)]
+    assert flips(hidden * 2 + scored(None, None, None)) == [(1, "scrambled", True)]
+
+
+def test_a_change_names_its_service_and_the_score_that_caused_it():
+    alarms = Alarms(AlarmRules(raise_after=1))
+    assert alarms.update([Observation(1, "One", "ok", 2.5)], 0.5) == [
+        AlarmChange("no_signal", True),
+        AlarmChange("low_mos", True, 1, "One", 2.5),
+    ]
+
+
+def test_a_service_leaves_under_its_latest_name_and_returns_with_no_alarm():
+    alarms = Alarms(AlarmRules())
+    for name in (None, None, "One"):
+        alarms.update([Observation(1, name, "ok", 1)], 0)
+    left = alarms.update([Observation(2, "Two", "ok", 5)], 0)
+    assert left == [AlarmChange("low_mos", False, 1, "One")]
+    assert alarms.update([Observation(1, "One", "ok", 1)], 0) == []
+    assert alarms.raised(1) == set()

@@ -61,3 +61,17 @@ def test_the_same_damage_costs_more_on_a_red_object_than_on_its_grey_mirror_imag
     (on_wmber, on_visible, on_share), (off_wmber, off_visible, off_share) = costs
     assert (on_wmber > 2 * off_wmber, on_visible > 2 * off_visible) == (True, True)
     assert on_share == off_share
+
+
+def test_damage_where_nothing_has_weight_counts_by_its_area():
+    assert wmber.weighted_share(DAMAGE, np.zeros((2, 2))) == 0.5
+
+
+def test_the_strongest_texture_hides_damage_unless_the_frame_has_no_other():
+    depth, gradient = np.array([[1.0, 0], [0, 0]]), np.array([[1, 0.5], [0.5, 0.5]])
+    assert wmber.visible_share(depth, gradient, SALIENCY) == 0
+    assert wmber.visible_share(depth, np.ones((2, 2)), SALIENCY) == pytest.approx(0.4)
+
+
+def test_a_gradient_that_is_rounded_up_gives_no_negative_score():
+    assert wmber.wmber(np.ones((2, 2), bool), np.full((2, 2), 1 + 1e-7), SALIENCY) == 0
