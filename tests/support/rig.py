@@ -3,9 +3,13 @@
 from pathlib import Path
 
 from probe.config.records import Config
-from probe.settings import Settings
+from probe.daemon.analysis import Period
+from probe.quality.records import Scores
+from probe.settings import Effort, Settings
 from probe.sources.address import FileAddress
+from probe.summary import ServiceSummary, Summary
 from probe.telemetry.outlet import OutletState
+from probe.transport.records import Service
 from tools.daemon.channel import Channel
 from tools.daemon.simulation import Simulation
 
@@ -49,6 +53,34 @@ class Rig:
 
     def column(self, name, kind="report"):
         return [payload[name] for payload in self.sent[kind]]
+
+
+class ManualClock:
+    """Time and CPU move only when a test moves them, or in a sleep. Neither starts at zero."""
+
+    def __init__(self):
+        self.now_s, self.cpu_s = 1000.25, 50.0
+
+    def monotonic(self):
+        return self.now_s
+
+    def wall(self):
+        return 1.8e9 + self.now_s
+
+    def cpu(self):
+        return self.cpu_s
+
+    def sleep_until(self, monotonic_s):
+        self.now_s = max(self.now_s, monotonic_s)
+
+
+def period_of(*services, fed=True, effort=Effort.FULL, restarts=0, transport=None):
+    return Period(Summary(transport, services), fed, effort, restarts)
+
+
+def service_of(number=1, state="ok", **scores):
+    service = Service(number, f"Channel {number}", VIDEO_PID, "h264")
+    return ServiceSummary(service, state, Scores(**scores), "default")
 
 
 def cut(data):

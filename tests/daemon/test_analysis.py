@@ -1,0 +1,144 @@
+"""What `Analysis` asks of a stand-in pipeline, and what it says of each period."""
+
+import logging
+from unittest.mock import call, create_autospec
+
+import pytest
+
+from probe.daemon.analysis import Analysis, Period
+from probe.errors import ProbeError
+from probe.pipeline import Pipeline
+from probe.settings import Effort, Settings
+from probe.sources.records import Chunk
+from probe.summary import Summary
+from tests.support.rig import period_of, service_of
+
+SETTINGS = Settings(service_id=7)
+SUMMARY = Summary(None, ())
+CHUNK = Chunk(b"data", 1, 2)
+
+
+@pytest.fixture
+def pipeline_class(monkeypatch):
+    stand_in = create_autospec(Pipeline)
+    pipeline = stand_in.return_value
+    pipeline.take_summary.return_value = SUMMARY
+    stand_in.interrupt = lambda instance: instance.interrupt()
+    stand_in.finish = lambda instance: instance.finish()
+    monkeypatch.setattr("probe.daemon.analysis.Pipeline", stand_in)
+    return stand_in
+
+
+@pytest.fixture
+def pipeline(pipeline_class):
+    return pipeline_class.return_value
+
+
+@pytest.fixture
+def analysis(pipeline_class):
+    return Analysis(SETTINGS)
+
+
+def effort_of_a_period(analysis, *efforts):
+    for effort in efforts:
+        analysis.feed(CHUNK, effort)
+    return analysis.take_period().effort
+
+
+def test_each_step_reaches_the_pipeline(analysis, pipeline):
+    analysis.feed(CHUNK, Effort.FULL)
+    analysis.interrupt()
+    analysis.finish()
+    analysis.select(9)
+    assert pipeline.method_calls == [
+        call.feed(b"data", 2),
+        call.interrupt(),
+        call.finish(),
+        call.restart(9),
+    ]
+    assert analysis.wanted_pids() is pipeline.wanted_pids.return_value
+
+
+def test_the_pipeline_asks_the_budget_that_is_set_later(analysis, pipeline_class):
+    affordable = pipeline_class.call_args.kwargs["affordable"]
+    assert affordable() is True
+    analysis.affordable = lambda: False
+    assert affordable() is False
+
+
+def test_the_effort_is_set_before_the_batch_and_only_when_it_changes(analysis, pipeline, caplog):
+    caplog.set_level(logging.INFO)
+    for effort in (Effort.REDUCED, Effort.REDUCED, Effort.FULL):
+        analysis.feed(CHUNK, effort)
+    fed = call.feed(b"data", 2)
+    assert pipeline.method_calls == [call.set_effort(1), fed, fed, call.set_effort(0), fed]
+    assert caplog.messages == [f"the analysis effort is now '{n}'" for n in ("reduced", "full")]
+
+
+def test_a_period_has_the_lowest_effort_that_it_used(analysis):
+    efforts = Effort.FULL, Effort.ESTIMATE, Effort.REDUCED
+    assert effort_of_a_period(analysis, *efforts) == Effort.ESTIMATE
+
+
+def test_a_period_does_not_inherit_an_effort_that_it_never_used(analysis):
+    effort_of_a_period(analysis, Effort.ESTIMATE)
+    assert effort_of_a_period(analysis, Effort.FULL) == Effort.FULL
+
+
+def test_a_period_without_input_has_the_effort_in_force(analysis):
+    effort_of_a_period(analysis, Effort.ESTIMATE, Effort.REDUCED)
+    assert effort_of_a_period(analysis) == Effort.REDUCED
+
+
+def test_only_a_period_with_input_was_fed(analysis):
+    before = analysis.take_period()
+    analysis.feed(CHUNK, Effort.FULL)
+    assert before == Period(SUMMARY, False, Effort.FULL, 0)
+    assert (analysis.take_period().fed, analysis.take_period().fed) == (True, False)
+
+
+def test_time_moves_on_with_input_and_never_back(analysis, pipeline):
+    for last_s in (5, 3, 6):
+        analysis.feed(Chunk(b"", 0, last_s), Effort.FULL)
+    analysis.take_period()
+    assert pipeline.method_calls == [*(call.feed(b"", s) for s in (5, 5, 6)), call.take_summary(6)]
+
+
+@pytest.mark.parametrize(
+    ("fed", "frames", "empty"),
+    [(False, [], True), (False, [0], True), (False, [0, 1], False), (True, [0], False)],
+)
+def test_a_period_is_empty_with_neither_input_nor_frames(fed, frames, empty):
+    assert period_of(*(service_of(frames=n) for n in frames), fed=fed).empty is empty
+
+
+@pytest.mark.parametrize("step", ["set_effort", "feed", "interrupt", "finish", "take_summary"])
+def test_a_bug_in_any_step_restarts_the_pipeline_on_the_same_service(analysis, pipeline, step):
+    getattr(pipeline, step).side_effect = [KeyError(), SUMMARY]
+    analysis.feed(CHUNK, Effort.REDUCED)
+    analysis.interrupt()
+    analysis.finish()
+    assert analysis.take_period() == Period(SUMMARY, True, Effort.REDUCED, 1)
+    pipeline.restart.assert_called_once_with(7)
+
+
+def test_a_restart_keeps_to_the_latest_selection(analysis, pipeline):
+    analysis.select(9)
+    pipeline.feed.side_effect = KeyError()
+    analysis.feed(CHUNK, Effort.FULL)
+    assert pipeline.restart.call_args_list == [call(9), call(9)]
+
+
+def test_a_repeated_bug_is_counted_in_its_own_period_and_logged_once(analysis, pipeline, caplog):
+    pipeline.feed.side_effect = KeyError(3)
+    for _ in range(2):
+        analysis.feed(CHUNK, Effort.FULL)
+    assert (analysis.take_period().restarts, analysis.take_period().restarts) == (2, 0)
+    assert caplog.messages == ["the analysis restarts after KeyError(3); please report this"]
+
+
+def test_an_error_meant_for_the_user_is_not_outlived(analysis, pipeline):
+    pipeline.feed.side_effect = ProbeError("no decoder")
+    with pytest.raises(ProbeError, match="no decoder"):
+        analysis.feed(CHUNK, Effort.FULL)
+    pipeline.restart.assert_not_called()
