@@ -1,6 +1,8 @@
-"""Writes NAL units field by field, as the standards' syntax tables give them."""
+"""Writes NAL units field by field, from the standards' syntax tables, and reads them back."""
 
 import re
+
+from probe.video.syntax.header import Role
 
 
 def u(bits, value):
@@ -29,3 +31,15 @@ def nal(*codes):
         bits += code
     payload = int(bits, 2).to_bytes(len(bits) // 8)
     return b"\0\0\1" + re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", payload)
+
+
+def headers_of(parser, units):
+    """The header of each picture among the units."""
+    headers = []
+    for unit in units:
+        role = parser.role(unit)
+        if role is Role.PARAMETERS:
+            parser.learn(unit)
+        elif role is Role.FIRST:
+            headers.append(parser.begin(unit))
+    return headers

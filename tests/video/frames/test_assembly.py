@@ -134,6 +134,11 @@ def test_h264_begins_a_picture_without_its_first_slice_where_ffmpeg_does(between
     assert [(each.hit, each.hidden_loss) for each in found] == [(True, False)] * frames
 
 
+def test_a_start_code_across_a_gap_makes_no_strays_in_h264():
+    (frame,) = avc(pes(avc_slice(1, 0), b"\0\0", GAP, b"\1\0\7", avc_slice(1, 80)))
+    assert cuts(frame)[-1] is None
+
+
 def test_a_first_slice_that_is_missing_with_no_gap_is_a_hidden_loss():
     intact, hit = avc(pes(avc_slice(1, 0)), pes(avc_slice(2, 80), pts=9))
     assert (intact.hit, hit.hit, hit.hidden_loss, hit.pts) == (False, True, True, 9)
@@ -182,6 +187,12 @@ def test_fields_that_do_not_belong_together_make_two_frames(parts):
 def test_fields_pair_across_a_gap_if_their_order_fits_and_at_any_order_without_one():
     for parts in [GAP, avc_field(1, 1)], [avc_field(1, 1, order=9)]:
         assert len(avc(pes(avc_field(1, 0), *parts), fields=True)) == 1
+
+
+def test_a_gap_in_the_padding_between_two_fields_may_have_taken_slices():
+    parts = avc_field(1, 0), CODECS["h264"].filler, GAP, avc_field(1, 1)
+    (frame,) = avc(pes(parts[0], h264.by_lsb(1, 2, field="10", at=40), *parts[1:]), fields=True)
+    assert (frame.hit, cuts(frame)) == (True, [None] * 3)
 
 
 @pytest.mark.parametrize(

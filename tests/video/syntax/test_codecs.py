@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from probe.transport.tracks import ASSEMBLED_CODECS
 from probe.video.syntax.bits import START_CODE
 from probe.video.syntax.registry import CODECS, sniff_codec
+from tests.support import mpeg2
 from tests.support.video import ONE_OF_EACH_CODEC, intact, video_packets
 
 # The bytes after a start code that name a slice, a picture or a sequence in some codec.
@@ -18,11 +19,14 @@ BYTES = st.sampled_from(b"\x00\x01\x03\x20\x80\x8f\xf1\xf3") | st.integers(0, 25
 UNITS = st.builds(
     lambda kind, body: START_CODE + bytes([kind, *body]), KINDS | BYTES, st.lists(BYTES, max_size=9)
 )
+FIELDS = st.sampled_from(
+    [mpeg2.picture(0, structure=each) for each in (1, 2, 3)] + [mpeg2.slices(1)]
+)
 
 
 @pytest.mark.parametrize("name", CODECS)
 @settings(max_examples=300)
-@given(units=st.lists(UNITS, min_size=2, max_size=12))
+@given(units=st.lists(UNITS | FIELDS, min_size=2, max_size=12))
 def test_junk_is_cut_into_pictures_where_ffmpegs_parser_cuts_it(name, units):
     data = b"".join(units)
     parser = av.CodecContext.create(name, "r")

@@ -10,7 +10,7 @@ from probe.video.syntax.h264 import slices
 from probe.video.syntax.h264.parameters import read_pps, read_sps
 from probe.video.syntax.h264.parser import H264Parser
 from probe.video.syntax.header import BOTTOM_FIELD, TOP_FIELD, Role
-from tests.support.bitstream import nal, optional, se, u
+from tests.support.bitstream import headers_of, nal, optional, se, u
 from tests.support.h264 import (
     BY_CYCLE,
     BY_FRAME_NUM,
@@ -32,15 +32,7 @@ from tests.support.h264 import (
 
 
 def read(*units, parser=None):
-    """The header of each picture among the units."""
-    parser, headers = parser or H264Parser(), []
-    for unit in units:
-        role = parser.role(unit)
-        if role is Role.PARAMETERS:
-            parser.learn(unit)
-        elif role is Role.FIRST:
-            headers.append(parser.begin(unit))
-    return headers
+    return headers_of(parser or H264Parser(), units)
 
 
 def parsed(reader, unit):

@@ -10,7 +10,7 @@ from probe.video.syntax.hevc.codec import HEVC
 from probe.video.syntax.hevc.parameters import read_reference_set, read_sps
 from probe.video.syntax.hevc.parser import HevcParser
 from probe.video.syntax.units import Unit
-from tests.support.bitstream import nal, optional, se, u
+from tests.support.bitstream import headers_of, nal, optional, se, u
 
 # NAL unit types (table 7-1)
 TRAIL_N, TRAIL_R, RASL_R, IDR, CRA = 0, 1, 9, 19, 21
@@ -57,14 +57,7 @@ START = sps(), pps(), picture(0, kind=IDR)
 
 
 def read(*units, parser=None):
-    parser, headers = parser or HevcParser(), []
-    for unit in units:
-        role = parser.role(unit)
-        if role is Role.PARAMETERS:
-            parser.learn(unit)
-        elif role is Role.FIRST:
-            headers.append(parser.begin(unit))
-    return headers
+    return headers_of(parser or HevcParser(), units)
 
 
 @st.composite
