@@ -272,6 +272,12 @@ def test_damage_that_an_audit_finds_is_measured_from_the_start_of_its_gop():
     assert bench.take("I0 P2 b1 P4 b3").log == "a0 a2 a4 a> < 0? 2? 1? 4? 3?"
 
 
+def test_an_audit_asks_for_no_frame_from_before_the_first_picture():
+    bench = Bench(audit_interval_s=60)
+    bench.hidden = {4}
+    assert bench.take("I2 b0 b1 P4").finish().places("measurement") == [2, 4]
+
+
 @pytest.mark.parametrize("mode", [Mode.ALWAYS, Mode.ON_LOSS])
 def test_after_hidden_damage_every_frame_goes_to_the_damage_pass_for_a_minute(mode):
     bench = Bench(mode)

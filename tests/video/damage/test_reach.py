@@ -88,6 +88,11 @@ def test_the_estimate_runs_from_a_gap_to_the_end_of_its_slice(options, reach):
     assert assess([frame("I0", hit=True, **options)])[0].reach == reach
 
 
+def test_a_gap_at_the_very_end_lies_within_the_picture():
+    cut = frame("I0", hit=True, absent_share=0.25, fields=[[Unit(b"x" * 100, cut=100, gaps=1)]])
+    assert assess([cut])[0].reach.share == 0.25
+
+
 def shares(sent):
     return [each.reach.share for each in assess(sent)]
 
