@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
+
+ABSENT_LIMIT_S = 5.0
+"""Pictures that are away this long raise `video_lost` at once: TR 101 290, 1.6, for a PID."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +26,12 @@ class Observation:
     name: str | None
     state: str
     mos: float | None
+    absent_s: float = 0.0
+    """The length that the longest run of overdue pictures had reached in this interval.
+
+    It counts from the run's start, which may lie in an earlier interval, and only while the input
+    went on and the service was not scrambled. A service that never had pictures has none overdue.
+    """
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,23 +43,38 @@ class AlarmChange:
     mos: float | None = None
 
 
+class _Grade(Enum):
+    """What one interval says about one alarm."""
+
+    GOOD = auto()
+    NEITHER = auto()
+    BAD = auto()
+    CONCLUSIVE = auto()
+    """Bad, and enough by itself to raise the alarm."""
+
+
 @dataclass(slots=True)
 class _Latch:
     name: str | None = None
     raised: bool = False
     streak: int = 0
 
-    def flips(self, bad: bool | None, rules: AlarmRules) -> bool:
-        """`bad` is None for an interval that is neither bad nor good."""
-        self.streak = self.streak + 1 if bad is (not self.raised) else 0
-        if self.streak < (rules.clear_after if self.raised else rules.raise_after):
+    def flips(self, grade: _Grade, rules: AlarmRules) -> bool:
+        if self.raised:
+            counts, needed = grade is _Grade.GOOD, rules.clear_after
+        elif grade is _Grade.CONCLUSIVE:
+            counts, needed = True, 1
+        else:
+            counts, needed = grade is _Grade.BAD, rules.raise_after
+        self.streak = self.streak + 1 if counts else 0
+        if self.streak < needed:
             return False
         self.raised, self.streak = not self.raised, 0
         return True
 
 
 class Alarms:
-    """`no_signal` belongs to the input; `low_mos` and `scrambled` belong to a service."""
+    """`no_signal` belongs to the input; the other alarms belong to a service."""
 
     def __init__(self, rules: AlarmRules) -> None:
         self._rules = rules
@@ -70,23 +95,26 @@ class Alarms:
         if self._signal.flips(_judge(silent_share >= 0.5, silent_share == 0), self._rules):
             changes.append(AlarmChange("no_signal", self._signal.raised))
         for service in services:
-            for alarm, bad in self._verdicts(service).items():
+            for alarm, grade in self._grades(service).items():
                 latch = self._latches.setdefault((alarm, service.service_id), _Latch())
                 latch.name = service.name
-                if latch.flips(bad, self._rules):
+                if latch.flips(grade, self._rules):
                     owner = (service.service_id, service.name)
                     changes.append(AlarmChange(alarm, latch.raised, *owner, service.mos))
         if services:
             changes += self._forget_all_but({service.service_id for service in services})
         return changes
 
-    def _verdicts(self, service: Observation) -> dict[str, bool | None]:
+    def _grades(self, service: Observation) -> dict[str, _Grade]:
         mos, rules = service.mos, self._rules
-        low = None
+        low = _Grade.NEITHER
         if mos is not None:
             low = _judge(mos < rules.mos_raise_below, mos > rules.mos_clear_above)
         scrambled = _judge(service.state == "scrambled", service.state == "ok")
-        return {"low_mos": low, "scrambled": scrambled}
+        lost = _judge(service.absent_s > 0, service.state == "ok")
+        if service.absent_s >= ABSENT_LIMIT_S:
+            lost = _Grade.CONCLUSIVE
+        return {"low_mos": low, "scrambled": scrambled, "video_lost": lost}
 
     def _forget_all_but(self, present: set[int | None]) -> list[AlarmChange]:
         """After a channel change, the alarms of the old service would otherwise stand for ever."""
@@ -98,5 +126,7 @@ class Alarms:
         ]
 
 
-def _judge(bad: bool, good: bool) -> bool | None:
-    return bad if bad or good else None
+def _judge(bad: bool, good: bool) -> _Grade:
+    if bad:
+        return _Grade.BAD
+    return _Grade.GOOD if good else _Grade.NEITHER

@@ -64,3 +64,11 @@ def test_the_simulator_sends_valid_messages(schemas):
                 schemas[kind].validate(message)
                 kinds.add(kind)
     assert kinds == {"report", "event"}
+
+
+def test_the_event_schema_lists_the_known_alarms_and_admits_others(schemas):
+    assert schemas["event"].schema["properties"]["alarm"]["examples"] == list(messages.ALARMS)
+    fields = {"seq": 0, "time": 0, "raised": True, "service_id": 1, "name": "One", "mos": None}
+    for alarm in (*messages.ALARMS, "of_a_later_version"):
+        event = messages.event(messages.Sender("box", "boot"), alarm=alarm, **fields)
+        schemas["event"].validate(event)

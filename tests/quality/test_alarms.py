@@ -98,3 +98,37 @@ def test_a_service_leaves_under_its_latest_name_and_returns_with_no_alarm():
     assert left == [AlarmChange("low_mos", False, 1, "One")]
     assert alarms.update([Observation(1, "One", "ok", 1)], 0) == []
     assert alarms.raised(1) == set()
+
+
+def absent(*lengths_s, state="ok"):
+    return [([Observation(1, "One", state, None, length_s)], 0) for length_s in lengths_s]
+
+
+def test_short_absences_raise_video_lost_only_in_a_row():
+    assert flips(absent(4.99, 0, 4.99, 0, 0.1, 0.1)) == [(5, "video_lost", True)]
+
+
+@pytest.mark.parametrize("state", ["ok", "no_video", "no_pictures"])
+def test_five_seconds_without_pictures_raise_video_lost_at_once_and_only_once(state):
+    assert flips(absent(0, 5, 15, 25, state=state), raise_after=9) == [(1, "video_lost", True)]
+
+
+@pytest.mark.parametrize("relapse_s", [0.1, 5])
+def test_video_lost_clears_after_whole_intervals_of_pictures_in_a_row(relapse_s):
+    changes = flips(absent(5, 0, 0, relapse_s, 0, 0, 0))
+    assert changes == [(0, "video_lost", True), (6, "video_lost", False)]
+
+
+@pytest.mark.parametrize("state", ["no_video", "no_pictures", "scrambled", "unsupported_codec"])
+def test_an_interval_with_no_picture_shown_or_overdue_neither_raises_nor_clears_video_lost(state):
+    nothing_due = absent(0, 0, 0, 0, state=state)
+    changes = flips(nothing_due + absent(5) + nothing_due)
+    assert [change for change in changes if change[1] == "video_lost"] == [(4, "video_lost", True)]
+
+
+def test_video_lost_belongs_to_its_service_and_leaves_with_it():
+    alarms = Alarms(AlarmRules())
+    dark, good = Observation(1, "One", "no_video", None, 10), Observation(2, "Two", "ok", 5)
+    assert alarms.update([dark, good], 0) == [AlarmChange("video_lost", True, 1, "One")]
+    assert (alarms.raised(1), alarms.raised(2)) == ({"video_lost"}, set())
+    assert alarms.update([good], 0) == [AlarmChange("video_lost", False, 1, "One")]
