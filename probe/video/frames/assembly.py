@@ -2,8 +2,9 @@
 
 PES boundaries are not trusted: after a gap, one PES packet can hold parts of several pictures. A
 frame is *open* from its first unit until the first unit of the next, and is then handed on. A
-second field joins the open frame. Parameter sets, other prefixes and the PES timestamp wait for
-the picture that follows them.
+second field joins the open frame. Parameter sets and other prefixes wait for the picture that
+follows them, and `origin` tells in which PES packet that picture begins. A frame that has too few
+slices and no gap is held back until the next shows whether the encoder has changed its layout.
 
 After a gap, a slice is one of three things:
 
@@ -19,6 +20,7 @@ from enum import Enum, auto
 from probe.transport.records import Pes
 from probe.video.frames.coded import CodedFrame
 from probe.video.frames.missing_slices import SliceLayout
+from probe.video.frames.origin import Origin
 from probe.video.limits import MAX_PICTURE_BYTES, MAX_PICTURE_UNITS
 from probe.video.syntax.bits import START_CODE, HeaderError
 from probe.video.syntax.codec import Codec, HeaderParser
@@ -43,9 +45,11 @@ class _Gap(Enum):
 class Assembler:
     def __init__(self, codec: Codec, parser: HeaderParser) -> None:
         self._codec, self._parser = codec, parser
-        self._splitter = UnitSplitter(codec.attached_codes)
+        self._splitter = UnitSplitter(codec.attached_codes, has_zero_byte=codec.has_zero_byte)
         self._layout = SliceLayout(parser.address)
         self._done: list[CodedFrame] = []
+        self._held: CodedFrame | None = None
+        """The frame before the open one, if only its count of slices says that it is hit."""
         self._second_field: int | None = None
         """Which field came second in the last intact pair."""
 
@@ -62,8 +66,7 @@ class Assembler:
         # What waits for the next picture:
         self._prefix: list[Unit] = []
         self._new_parameters = b""
-        self._stamped_pes: Pes | None = None
-        self._signalled = False
+        self._origin = Origin(codec)
 
     def push(self, pes: Pes) -> list[CodedFrame]:
         self._take_all(self._splitter.split(pes))
@@ -74,18 +77,18 @@ class Assembler:
         if self._frame:
             self._frame.unfinished = unfinished
             self._end_frame(self._frame)
+        self._held = None
         return self._hand_on()
 
     def _hand_on(self) -> list[CodedFrame]:
-        done, self._done = self._done, []
+        done = self._done
+        self._done = [done.pop()] if self._held else []
         return done
 
     def _take_all(self, units: list[Unit]) -> None:
         for unit in units:
             if unit.opens is not None:
-                self._signalled |= unit.opens.discontinuity
-                if unit.opens.pts is not None:
-                    self._stamped_pes = unit.opens
+                self._origin.enter(unit.opens)
                 unit.opens = None
             try:
                 if unit.data:
@@ -101,10 +104,12 @@ class Assembler:
 
     def _note_gap(self) -> None:
         self._gap = _Gap.AFTER_LAST_SLICE
-        self._stamped_pes = None  # the picture that it was meant for may be in the gap
+        self._origin.note_gap()
 
     def _take(self, unit: Unit) -> None:
         role = self._parser.role(unit.data)
+        if unit.data[3] in self._codec.leading_codes:
+            self._origin.note_leading_unit(unit.data[3])
         if role is Role.PADDING:
             return
         if role is Role.FIRST:
@@ -124,7 +129,7 @@ class Assembler:
         """Any slice but a picture's first."""
         after_gap = self._gap is _Gap.AFTER_LAST_SLICE
         # A new timestamp or a prefix before a slice is a sign that a first slice has gone.
-        in_doubt = after_gap or self._stamped_pes or self._prefix or self._slices_are_strays
+        in_doubt = after_gap or self._origin.is_stamped or self._prefix or self._slices_are_strays
         if self._frame is None or (in_doubt and self._is_of_another_picture(unit)):
             if not self._codec.decodes_without_first_slice:
                 self._slices_are_strays, self._gap = True, _Gap.BEFORE_LAST_SLICE
@@ -134,6 +139,8 @@ class Assembler:
             else:
                 self._begin_without_first_slice(unit)
                 return
+        if self._origin.has_leading_units:
+            self._origin.forget_leading_units()  # they lay between two slices of one picture
         if self._slices_are_strays:
             unit.cut = 0
         else:
@@ -154,7 +161,7 @@ class Assembler:
 
         With no unit between them, it tells two pictures apart only by an address that goes back.
         """
-        announced = self._stamped_pes or self._prefix
+        announced = self._origin.is_stamped or self._prefix
         if announced or self._gap is not _Gap.AFTER_LAST_SLICE or not self._last_slice:
             return False
         address = self._parser.address
@@ -193,7 +200,8 @@ class Assembler:
         if self._new_parameters:
             frame.new_parameters += self._new_parameters
             self._new_parameters = b""
-        self._prefix, self._stamped_pes = [], None
+        self._prefix = []
+        self._origin.note_picture()
         self._bytes, self._slices, self._last_slice = 0, [unit.data], head
         self._slices_are_strays = False
         self._append(unit)
@@ -222,10 +230,14 @@ class Assembler:
         if self._frame:
             self._end_frame(self._frame)
         frame = CodedFrame(header, [self._prefix], after_gap=self._gap is not _Gap.NONE)
-        frame.signalled, frame.missing_references = self._signalled, header.missing_references
-        self._frame, self._gap, self._signalled = frame, _Gap.NONE, False
-        if self._stamped_pes:
-            frame.pts, frame.dts = self._stamped_pes.pts, self._stamped_pes.dts
+        frame.missing_references = header.missing_references
+        self._frame, self._gap = frame, _Gap.NONE
+        origin = self._origin
+        if origin.is_stamped:
+            frame.pts, frame.dts = origin.pes.pts, origin.pes.dts
+        if origin.signalled:
+            frame.signalled, origin.signalled = True, False
+            self._layout.forget()
         if frame.after_gap and header.structure == self._second_field:
             self._lose_first_field(frame)
         elif header.is_entry_point or header.type == "I":
@@ -246,13 +258,23 @@ class Assembler:
         # A gap after the last slice that arrived may have held further slices.
         if self._gap is _Gap.AFTER_LAST_SLICE and len(self._slices) != self._layout.usual_count:
             frame.hit = True
-        whole = frame.header.structure == FRAME and not frame.unfinished
-        if whole and (share := self._layout.take(self._slices)):
+
+    def _count_slices(self, frame: CodedFrame, held: CodedFrame | None) -> None:
+        """`held` is the frame before, if it waits for this count."""
+        has_gap = frame.hit or self._gap is not _Gap.NONE
+        share = self._layout.take(self._slices, frame.header.type, has_gap=has_gap)
+        if held and self._layout.has_changed:
+            held.hit, held.absent_share, held.hidden_loss = False, 0.0, False
+        if share:
             frame.hit, frame.absent_share = True, share
             frame.hidden_loss = not self._is_near_gap(frame)
+            self._held = None if has_gap else frame
 
     def _end_frame(self, frame: CodedFrame) -> None:
         self._end_field(frame)
+        held, self._held = self._held, None
+        if frame.header.structure == FRAME and not frame.unfinished:
+            self._count_slices(frame, held)
         if frame.header.structure != FRAME and self._has_lost_a_field(frame):
             if self._second_field is None and frame.header.structure == BOTTOM_FIELD:
                 self._lose_first_field(frame)  # broadcast sends the top field first

@@ -69,6 +69,14 @@ class Codec:
     """How a sequence header begins, after its start code."""
     attached_codes: tuple[bytes, ...] = ()
     """A start code followed by one of these bytes continues the unit before it."""
+    has_zero_byte: bool = True
+    """Whether a zero before an access unit's first start code is a part of that access unit."""
+    leading_codes: frozenset[int]
+    """The bytes after the start codes of the units that precede a picture in its access unit."""
+    delimiter_code: int
+    """The one of them that no other can precede."""
+    stamps_picture_header: bool = False
+    """Whether a PES timestamp goes by where the picture starts, and not its access unit."""
     filler: bytes
     """A unit that decoders ignore."""
     order_step: int

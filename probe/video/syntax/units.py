@@ -1,13 +1,15 @@
 """Splits PES payloads at start codes, and remembers where each unit lost bytes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from probe.transport.records import Pes
 from probe.video.limits import MAX_PICTURE_BYTES
 from probe.video.syntax.bits import START_CODE
 
-_ALIGNED = (START_CODE, b"\0" + START_CODE)
+_LONG_START_CODE = b"\0" + START_CODE
+_OPEN_ENDS = (_LONG_START_CODE, START_CODE, b"\0\0\0", b"\0\0", b"\0")
+"""How a payload ends if a start code, or the byte that tells its kind, may be in the next."""
 
 
 @dataclass(slots=True)
@@ -17,7 +19,7 @@ class Unit:
     data: bytes
     """Empty for the place before the first start code."""
     opens: Pes | None = None
-    """The PES packet in which this is the first unit to start."""
+    """The PES packet in which this is the first unit to start. After a gap it has no timestamp."""
     cut: int | None = None
     """Where the first gap is. What follows may be corrupt, or belong to any later unit."""
     gaps: int = 0
@@ -33,9 +35,9 @@ class Unit:
 class UnitSplitter:
     """A unit is handed on when the next one starts."""
 
-    def __init__(self, attached_codes: tuple[bytes, ...]) -> None:
-        """A start code followed by one of `attached_codes` stays with the unit before it."""
-        self._attached_codes = attached_codes
+    def __init__(self, attached_codes: tuple[bytes, ...], *, has_zero_byte: bool) -> None:
+        """`Codec` describes both arguments."""
+        self._attached_codes, self._has_zero_byte = attached_codes, has_zero_byte
         self._unit = Unit(b"")
         self._parts: list[bytes] = []
         self._size = 0
@@ -43,9 +45,14 @@ class UnitSplitter:
         self._carry = b""
         """The end of the last payload, if it may be the beginning of a start code."""
         self._opens: Pes | None = None
+        """The latest packet, until a unit starts in it."""
+        self._carry_opens: list[Pes | None] = []
+        """For each byte of the carry, the packet that a unit would open by starting there."""
 
     def split(self, pes: Pes) -> list[Unit]:
         done: list[Unit] = []
+        if self._opens and self._opens.discontinuity:
+            pes = replace(pes, discontinuity=True)  # no unit has passed the signal on
         self._opens = pes
         start = 0
         for gap in pes.gaps:
@@ -55,8 +62,9 @@ class UnitSplitter:
             self._mark_gap(max(gap.lost_bytes - len(gap.corrupt), 0))
             self._extend(gap.corrupt)
             self._unit.corrupt |= bool(gap.corrupt)
-            # The timestamp may be that of a picture whose start was lost.
-            self._opens = None
+            if self._opens:
+                # The timestamp may be that of a picture whose start was lost.
+                self._opens = replace(self._opens, pts=None, dts=None)
             start = gap.offset
         self._scan(pes.data[start:], done)
         return done
@@ -70,26 +78,45 @@ class UnitSplitter:
 
     def _scan(self, run: bytes, done: list[Unit]) -> None:
         """Take bytes with no gap among them."""
-        if run.startswith(_ALIGNED) and self._carry[-3:] != START_CODE:
+        if self._carry and self._starts_afresh(run):
             self._extend(self._carry)
-        else:
-            run = self._carry + run
+            self._carry = b""
+        carried = len(self._carry)
+        run = self._carry + run
         taken = 0
         for start in self._starts(run):
             self._extend(run[taken:start])
             self._close(done)
-            self._unit.opens, self._opens = self._opens, None
+            if carried and (first := self._first_byte(run, start)) < carried:
+                self._open_in_carry(first)
+            else:
+                self._unit.opens, self._opens = self._opens, None
             self._size = -1
             taken = start
-        # A start code, or the byte that tells its kind, may be split between two PES packets.
         end = len(run)
-        if run.endswith(START_CODE):
-            end -= 3
-        elif run.endswith(b"\0"):
-            end -= 2 if run.endswith(b"\0\0") else 1
-        end = max(end, min(taken + 4, len(run))) if self._size < 0 else end
+        if run.endswith(_OPEN_ENDS):
+            end -= len(next(filter(run.endswith, _OPEN_ENDS)))
+            end = max(end, taken + 4) if self._size < 0 else end
+            fresh = min(len(run) - carried, len(_LONG_START_CODE))
+            opens = self._carry_opens[:carried] + [self._opens] * fresh
+            self._carry_opens = opens[len(opens) - (len(run) - end) :]
         self._extend(run[taken:end])
         self._carry = run[end:]
+
+    def _starts_afresh(self, run: bytes) -> bool:
+        """Whether the carry is mere stuffing, so that the run need not be copied to join it."""
+        is_zero_byte = self._has_zero_byte and self._carry == b"\0"
+        return run.startswith(START_CODE) and not is_zero_byte and self._carry[-1] == 0
+
+    def _first_byte(self, run: bytes, start: int) -> int:
+        """Of the unit whose start code is at `start`, in a run that begins with the carry."""
+        return 0 if self._has_zero_byte and start == 1 and run[0] == 0 else start
+
+    def _open_in_carry(self, first: int) -> None:
+        """The new unit starts in an earlier packet, and passes on that packet's signal."""
+        earlier = self._unit.opens = self._carry_opens[first]
+        if earlier and earlier.discontinuity and self._opens:
+            self._opens = replace(self._opens, discontinuity=False)
 
     def _starts(self, run: bytes) -> Iterator[int]:
         last = len(run) - 1

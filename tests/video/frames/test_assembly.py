@@ -152,6 +152,28 @@ def test_slices_that_are_missing_from_a_regular_layout_are_a_loss(gap, hidden):
     assert hit.absent_share == pytest.approx(1 / 5)  # the picture's header counts as a slice
 
 
+@pytest.mark.parametrize("gap", [[], [GAP]])
+def test_fewer_slices_in_two_frames_running_are_a_new_layout(gap):
+    regular = [whole(number) for number in range(1, 5)]
+    fewer = [pes(picture(number), slices(1, 2)) for number in range(5, 9)]
+    found = mpeg2(*regular, pes(*gap), *fewer)[4:]
+    assert [(each.hit, each.absent_share, each.hidden_loss) for each in found] == [(0, 0, 0)] * 4
+
+
+def test_a_frame_that_is_held_for_its_slices_is_not_handed_on_before_the_next_has_ended():
+    assembler = Assembler(CODECS["mpeg2video"], CODECS["mpeg2video"].new_parser())
+    packets = pes(sequence()), *map(whole, range(5)), pes(picture(5), slices(1)), whole(6), whole(7)
+    counts = [len(assembler.push(each)) for each in packets]
+    assert counts[-3:] == [1, 0, 2]
+
+
+@pytest.mark.parametrize("signalled", [False, True])
+def test_a_signalled_splice_needs_no_second_frame_to_change_the_layout(signalled):
+    regular = [whole(number) for number in range(1, 5)]
+    last = mpeg2(*regular, pes(picture(5), slices(1), discontinuity=signalled))[-1]
+    assert last.hit != signalled
+
+
 def test_the_end_of_the_input_takes_no_slices_and_no_field():
     regular = [whole(number) for number in range(1, 5)]
     for structure in 3, TOP:

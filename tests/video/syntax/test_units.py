@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,8 +17,8 @@ UNITS = st.builds(
 )
 
 
-def split(*packets, attached=()):
-    splitter = UnitSplitter(attached)
+def split(*packets, attached=(), has_zero_byte=True):
+    splitter = UnitSplitter(attached, has_zero_byte=has_zero_byte)
     return [unit for pes in packets for unit in splitter.split(pes)] + splitter.flush()
 
 
@@ -41,9 +42,35 @@ def test_a_units_last_zeros_are_kept():
     ]
 
 
-def test_only_the_first_unit_that_starts_in_a_packet_opens_it_and_none_after_a_gap():
-    packets = Pes(1, FIRST + SECOND), Pes(1, b"rest" + FIRST), Pes(1, SECOND, gaps=(Gap(0, 184),))
-    assert [unit.opens for unit in split(*packets)] == [packets[0], None, packets[1], None]
+def test_only_the_first_unit_that_starts_in_a_packet_opens_it():
+    packets = Pes(1, FIRST + SECOND), Pes(1, b"rest" + FIRST)
+    assert [unit.opens for unit in split(*packets)] == [packets[0], None, packets[1]]
+
+
+def test_a_packet_loses_its_timestamp_at_a_gap_before_its_first_unit():
+    _, unit = split(Pes(1, FIRST), Pes(1, SECOND, 7, 5, (Gap(0, 184),), discontinuity=True))
+    assert unit.opens == Pes(1, SECOND, None, None, (Gap(0, 184),), discontinuity=True)
+
+
+@pytest.mark.parametrize(("has_zero_byte", "first_byte"), [(True, 4), (False, 5)])
+@pytest.mark.parametrize("size", range(1, 10))
+def test_a_unit_starts_in_the_packet_that_has_its_first_byte(has_zero_byte, first_byte, size):
+    data = b"junk\0" + FIRST
+    packets = [Pes(1, data[at : at + size], pts=at) for at in range(0, len(data), size)]
+    (unit,) = split(*packets, has_zero_byte=has_zero_byte)
+    assert unit.opens.pts == first_byte // size * size
+
+
+def test_a_run_of_zeros_before_a_packet_is_stuffing():
+    _, unit = split(Pes(1, FIRST + bytes(5)), Pes(1, SECOND, pts=7))
+    assert unit.opens.pts == 7
+
+
+@pytest.mark.parametrize("cut", [0, 2])
+def test_a_signal_in_a_packet_with_no_whole_start_code_is_passed_on_once(cut):
+    signal = Pes(1, b"rest" + SECOND[:cut], discontinuity=True)
+    found = split(Pes(1, FIRST), signal, Pes(1, SECOND[cut:] + FIRST))
+    assert [bool(unit.opens and unit.opens.discontinuity) for unit in found] == [False, True, False]
 
 
 def test_a_unit_knows_its_first_gap_and_the_sum_of_all():

@@ -9,6 +9,7 @@ from probe.video.syntax.units import Unit
 _SLICES = (1, 2, 5)
 _BEFORE_A_PICTURE = range(6, 10)
 """SEI, the parameter sets and the access unit delimiter."""
+_DELIMITER = 9
 _ADDRESS_BYTES = 6
 
 # Otherwise the decoder guesses its reorder depth, and drops a picture if it guessed low.
@@ -46,6 +47,8 @@ H264 = Codec(
     name="h264",
     new_parser=H264Parser,
     sequence_starts=(b"\x27", b"\x47", b"\x67"),
+    leading_codes=frozenset(code for code in range(128) if code & 31 in _BEFORE_A_PICTURE),
+    delimiter_code=_DELIMITER,
     filler=START_CODE + b"\x0c",
     order_step=2,
     decodes_without_first_slice=True,

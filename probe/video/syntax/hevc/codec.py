@@ -9,6 +9,8 @@ from probe.video.syntax.units import Unit
 _FIRST_NON_VCL = 32
 _BETWEEN_PICTURES = frozenset((*range(32, 38), 39, *range(41, 45), *range(48, 56)))
 """Parameter sets, the delimiter, end markers, prefix SEI, and the types reserved for the like."""
+_DELIMITER = 35
+_END_MARKERS = frozenset((36, 37))
 _HEAD_BYTES = 6
 
 _ALL_ONES = b"\xff" * 4096
@@ -45,6 +47,8 @@ HEVC = Codec(
     name="hevc",
     new_parser=HevcParser,
     sequence_starts=(b"\x40\x01",),
+    leading_codes=frozenset(kind << 1 for kind in _BETWEEN_PICTURES - _END_MARKERS),
+    delimiter_code=_DELIMITER << 1,
     filler=START_CODE + b"\x4c\x01",
     order_step=1,
     decodes_without_first_slice=False,
