@@ -47,10 +47,8 @@ class ServiceView:
     """The latest scores, oldest first."""
     totals: Mapping[str, float]
     """Frame counts, summed since the service was first seen."""
-
-    @property
-    def alarms(self) -> tuple[str, ...]:
-        return tuple(alarm for alarm in ALARMS if self.report.numbers.get(f"alarm_{alarm}"))
+    alarms: tuple[str, ...]
+    """Those that stand."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,11 +178,16 @@ class Receiver:
         before = sibling or self._unconfirmed.pop(key, None)
         trend, totals = (before.trend, before.totals) if before else ((), {})
         totals = _added(totals, report, ("frames", "damaged_frames", "lost_frames"))
+        standing = {alarm for alarm in ALARMS if report.numbers.get(f"alarm_{alarm}")}
         if sibling:
-            # Services with withheld ids cannot be told apart, so the worst stands for them all.
-            report = min(sibling.report, report, key=lambda one: one.mos or inf)
+            # Services with withheld ids cannot be told apart, so the worst stands for them all,
+            # with the alarms of each: one that has lost its pictures has no score to be worst by.
+            report = min(sibling.report, report, key=_worst_first)
+            standing.update(sibling.alarms)
             trend = trend[:-1]
-        self._services[key] = ServiceView(report, (*trend, report.mos)[-TREND_REPORTS:], totals)
+        alarms = tuple(alarm for alarm in ALARMS if alarm in standing)
+        trend = (*trend, report.mos)[-TREND_REPORTS:]
+        self._services[key] = ServiceView(report, trend, totals, alarms)
 
     def _advance(self, report: Report) -> None:
         latest = self._latest
@@ -198,6 +201,11 @@ class Receiver:
             self._missed_reports += report.seq - latest.seq - 1
         self._latest = report
         self._interval_s = max(self._interval_s, report.duration_s)
+
+
+def _worst_first(report: Report) -> tuple[float, bool]:
+    """The lowest score. Without any, television comes before radio, which has no codec."""
+    return report.mos or inf, not report.codec
 
 
 def _same_interval(one: Report, other: Report) -> bool:

@@ -68,7 +68,9 @@ class Row:
 
     @property
     def blank_screen(self) -> bool:
-        return self.state in _BLANK_SCREEN
+        """`no_video` alone may be radio, and the alarm alone outlasts the pictures' return."""
+        video_lost = self.service is not None and "video_lost" in self.service.alarms
+        return self.state in _BLANK_SCREEN or (video_lost and self.state == "no_video")
 
     def rank(self) -> tuple[int, float, str]:
         """Lower is worse. What is unknown comes before what is good."""

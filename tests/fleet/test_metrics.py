@@ -26,6 +26,18 @@ def test_an_unscored_service_has_a_state_and_no_score(roster):
     assert [labels["alarm"] for labels, _ in samples(roster, "wmber_alarm")] == ["scrambled"]
 
 
+def test_frames_that_were_due_count_without_a_score_and_a_still_picture_scores_without_any(roster):
+    def values(*names):
+        return [[value for _, value in samples(roster, f"wmber_{name}")] for name in names]
+
+    due = {"frames": 250, "damaged_frames": 250, "lost_frames": 250}
+    roster.take(report(0, state="no_video", mos=None, alarm_video_lost=True, **due))
+    assert values("mos", "frames_total", "lost_frames_total") == [[], [250], [250]]
+    assert [labels["alarm"] for labels, _ in samples(roster, "wmber_alarm")] == ["video_lost"]
+    roster.take(report(1, mos=5, **dict.fromkeys(due, 0)))
+    assert values("mos", "frames_total", "lost_frames_total", "alarm") == [[5], [250], [250], []]
+
+
 def test_a_withheld_service_id_is_an_empty_label(roster):
     roster.take(report(service_id=None, name=None))
     assert 'wmber_mos{device="box",service_id=""} 3.5' in page(roster)

@@ -89,6 +89,23 @@ def test_the_worst_stands_for_services_with_withheld_ids(roster):
     assert roster.view()[0].services[0].trend == (2, 5)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_good_service_does_not_hide_the_alarm_of_another_with_a_withheld_id(roster, order):
+    services = [{"state": "no_video", "alarm_video_lost": True}, {"mos": 5}][::order]
+    private = [report(n, service_id=None, time=NOW, **each) for n, each in enumerate(services)]
+    assert shown(roster, *private) == {None: 5}
+    assert roster.view()[0].services[0].alarms == ("video_lost",)
+    shown(roster, report(2, service_id=None))
+    assert roster.view()[0].services[0].alarms == ()
+
+
+@pytest.mark.parametrize("codecs", [(None, "h264"), ("h264", None)])
+def test_radio_does_not_stand_for_television_with_a_withheld_id(roster, codecs):
+    for seq, codec in enumerate(codecs):
+        roster.take(report(seq, service_id=None, time=NOW, state="no_signal", codec=codec))
+    assert roster.view()[0].services[0].report.codec == "h264"
+
+
 def test_gaps_in_the_sequence_are_counted(roster):
     shown(roster, report(5), report(8), report(1, boot="second", time=NOW + 200))
     assert roster.view()[0].missed_reports == 2 + 1

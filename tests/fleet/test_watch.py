@@ -36,6 +36,22 @@ def test_the_worst_come_first_and_the_unknown_before_the_good(roster, clock):
     assert ["5.0" in row for row in rows] == [False] * 6 + [True]
 
 
+def test_lost_video_comes_first_and_neither_radio_nor_a_still_picture_looks_like_it(roster):
+    roster.take(report(device="still", mos=5, frames=0, damaged_frames=0, lost_frames=0))
+    roster.take(report(device="radio", state="no_video", codec=None, alarm_video_lost=False))
+    roster.take(report(device="returned", mos=5, alarm_video_lost=True))
+    roster.take(report(device="bad", mos=1))
+    roster.take(report(device="lost", state="no_video", lost_frames=250, alarm_video_lost=True))
+    rows = [row.split() for row in drawn(roster)[2:]]
+    assert [(row[0], row[3], row[4], "video_lost" in row) for row in rows] == [
+        ("lost", "no_video", "-", True),
+        ("bad", "ok", "1.0", False),
+        ("returned", "ok", "5.0", True),
+        ("radio", "no_video", "-", False),
+        ("still", "ok", "5.0", False),
+    ]
+
+
 def test_a_row_has_the_trend_the_signal_and_the_alarms(roster):
     signal = {"tuner_cnr_db": 17.25, "tuner_strength_relative": 0.4, "alarm_low_mos": True}
     for seq, mos in enumerate((5.0, None, 3.0, 1.0)):

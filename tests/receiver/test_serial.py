@@ -116,5 +116,12 @@ def test_the_console_answers_enter_and_survives_unplugging(cable):
     assert b"wmber-probe box, broker: connected\r\n" in cable.heard
 
 
+def test_the_page_shows_lost_video_and_a_count_of_no_frames():
+    lost = {"device": "box", "state": "no_video", "mos": None, "alarm_video_lost": True}
+    still = {"state": "ok", "mos": 5.0, "frames": 0, "alarm_video_lost": False}
+    lines = status_page([lost, still], None).splitlines()
+    assert lines[-2:] == ["state=no_video alarm_video_lost", "state=ok mos=5 frames=0"]
+
+
 def test_a_service_name_cannot_steer_the_terminal():
     assert r"name=A\x1b[2J\nB mos=1.235 alarm_low_mos" in status_page([REPORT], None).split("\r\n")
