@@ -16,6 +16,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.device }} has no signal, or nothing that it can decode'
+      - alert: WmberVideoLost
+        expr: wmber_alarm{alarm="video_lost"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.device }} has a signal, but has lost the pictures of a service'
       - alert: WmberReceiverSilent
         # Offline is left out: viewers switch their boxes off.
         expr: wmber_receiver_presence{presence="silent"}
@@ -32,15 +38,53 @@ groups:
 
   - name: wmber-fleet
     rules:
+      # Receivers with privacy send no service_id, so these rules count them as one audience.
+      - record: wmber:viewer
+        # 1 for each online receiver of a television service, labelled with its state. Radio has no
+        # codec, and nor has a receiver that knows no service. A service whose video was taken out
+        # of the PMT has none either, but it has the alarm.
+        expr: >
+          max without (name, codec, method) (
+            wmber_service_info{codec!=""}
+            or wmber_service_info and ignoring (name, codec, method, state, alarm) wmber_alarm{alarm="video_lost"}
+          )
+          unless ignoring (service_id, state, presence) wmber_receiver_presence{presence!="online"}
+      - record: wmber:audience
+        # Below 20, a few bad aerials could pass for a fault of the service.
+        expr: count without (device, state) (wmber:viewer) >= 20
+      - record: wmber:audience_share
+        expr: count without (device) (wmber:viewer) / ignoring (state) group_left wmber:audience
+      - alert: WmberServiceAway
+        # The states serve for probes that do not send video_lost. That alarm clears only on
+        # pictures, so it may still stand on a service that has come back scrambled.
+        expr: >
+          count without (device, state) (
+            wmber:viewer{state=~"no_signal|no_video|no_pictures"}
+            or wmber:viewer{state="ok"} and ignoring (state, alarm) wmber_alarm{alarm="video_lost"}
+          ) / wmber:audience > 0.5
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ with $labels.service_id }}Service {{ . }}{{ else }}An unnamed service{{ end }} is away on {{ humanizePercentage $value }} of its receivers'
+      - alert: WmberServiceScrambled
+        # Only a warning: some services are in the clear for a part of each day. Without a
+        # service_id, the audience may merely have moved to another channel.
+        expr: >
+          max without (state) (wmber:audience_share{state="scrambled",service_id!=""}) > 0.5
+          and ignoring (state) max_over_time(wmber:audience_share{state="ok"}[1h]) > 0.75
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Service {{ $labels.service_id }} was in the clear, and is scrambled on {{ humanizePercentage $value }} of its receivers'
       - alert: WmberServiceDegraded
         # Many receivers at once point to the head end or a transmitter, not to their aerials.
         expr: >
-          count without (device) (wmber_mos{service_id!=""} < 3) / count without (device) (wmber_mos) > 0.25
+          count without (device) (wmber_mos < 3) / count without (device) (wmber_mos) > 0.25
           and count without (device) (wmber_mos) >= 20
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: 'Service {{ $labels.service_id }} is poor on {{ humanizePercentage $value }} of its receivers'
+          summary: '{{ with $labels.service_id }}Service {{ . }}{{ else }}An unnamed service{{ end }} is poor on {{ humanizePercentage $value }} of its receivers'
       - alert: WmberReceiversVanished
         expr: >
           wmber_receivers{presence="online"} < 0.5 * (wmber_receivers{presence="online"} offset 10m >= 20)

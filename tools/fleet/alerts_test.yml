@@ -38,6 +38,23 @@ tests:
           - exp_labels: {severity: warning, device: a}
             exp_annotations: {summary: "a has no signal, or nothing that it can decode"}
 
+  - name: video that stays lost alerts, a short loss or another alarm does not
+    interval: 1m
+    input_series:
+      - series: 'wmber_alarm{device="a",service_id="1",alarm="video_lost"}'
+        values: 1x10
+      - series: 'wmber_alarm{device="b",service_id="1",alarm="video_lost"}'
+        values: 1x2 stale
+      - series: 'wmber_alarm{device="c",service_id="1",alarm="scrambled"}'
+        values: 1x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: WmberVideoLost, exp_alerts: []}
+      - eval_time: 6m
+        alertname: WmberVideoLost
+        exp_alerts:
+          - exp_labels: {severity: warning, device: a, service_id: "1", alarm: video_lost}
+            exp_annotations: {summary: "a has a signal, but has lost the pictures of a service"}
+
   - name: a silent receiver alerts, one that is switched off does not
     interval: 1m
     input_series:
