@@ -1,6 +1,5 @@
 """Splits PES payloads at start codes, and remembers where each unit lost bytes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from probe.transport.records import Pes
@@ -37,7 +36,8 @@ class UnitSplitter:
 
     def __init__(self, attached_codes: tuple[bytes, ...], *, has_zero_byte: bool) -> None:
         """`Codec` describes both arguments."""
-        self._attached_codes, self._has_zero_byte = attached_codes, has_zero_byte
+        self._attached_codes = frozenset(b"".join(attached_codes))
+        self._has_zero_byte = has_zero_byte
         self._unit = Unit(b"")
         self._parts: list[bytes] = []
         self._size = 0
@@ -83,10 +83,18 @@ class UnitSplitter:
             self._carry = b""
         carried = len(self._carry)
         run = self._carry + run
-        taken = 0
-        for start in self._starts(run):
-            self._extend(run[taken:start])
-            self._close(done)
+        taken, scanned, last = 0, 0, len(run) - 1
+        while (start := run.find(START_CODE, scanned, last)) >= 0:
+            scanned = start + 4
+            if run[start + 3] in self._attached_codes:
+                continue
+            if self._size < 0:  # the open unit lies wholly in this run, as most do
+                self._unit.data = run[taken:start]
+                done.append(self._unit)
+                self._unit = Unit(b"")
+            else:
+                self._extend(run[taken:start])
+                self._close(done)
             if carried and (first := self._first_byte(run, start)) < carried:
                 self._open_in_carry(first)
             else:
@@ -118,14 +126,6 @@ class UnitSplitter:
         if earlier and earlier.discontinuity and self._opens:
             self._opens = replace(self._opens, discontinuity=False)
 
-    def _starts(self, run: bytes) -> Iterator[int]:
-        last = len(run) - 1
-        start = run.find(START_CODE, 0, last)
-        while start >= 0:
-            if run[start + 3 : start + 4] not in self._attached_codes:
-                yield start
-            start = run.find(START_CODE, start + 4, last)
-
     def _extend(self, part: bytes) -> None:
         if not part or not self._size:
             return
@@ -133,7 +133,7 @@ class UnitSplitter:
             self._mark_gap(len(part))
             return
         self._parts.append(part)
-        self._size = max(self._size, 0) + len(part)
+        self._size = len(part) if self._size < 0 else self._size + len(part)
 
     def _mark_gap(self, lost_bytes: int) -> None:
         if self._unit.cut is None:
