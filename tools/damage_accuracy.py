@@ -1,6 +1,6 @@
 """Injects each kind of loss into intact streams, and prints how true the damage map is.
 
-python -m tools.damage_accuracy [--seed N] [--only TEXT ...] [--cases]
+python -m tools.damage_accuracy [--seed N] [--only TEXT ...] [--cases] [--workers N]
 """
 
 import argparse
@@ -36,9 +36,14 @@ _ENCODES = {
     "interlaced": ("MPEG-2", "BasketballPass", mpeg2(flags="+ildct+ilme")),
     "8-bit": ("HEVC", "BQMall", x265("keyint=25:crf=24")),
     "10-bit": ("HEVC", "Kimono", x265("keyint=25:crf=24:open-gop=0", "yuv420p10le")),
+    "temporal-layers": ("HEVC", "BasketballDrive", x265("keyint=25:crf=24:temporal-layers=3")),
+    "full-range": ("HEVC", "ParkScene", x265("keyint=25:crf=24:range=full", "yuvj420p")),
 }
 _LONG_TERM = "MR2_TANDBERG_E.264"
 UNFLAGGED = "unflagged bit errors"
+FIRST_ENTRY = "burst in the first entry picture"
+_ENTRY_HEADER_PACKETS = 16
+"""Its parameter sets and SEI fit in so many. To lose those is only to join later."""
 _EVENTS = 2
 _BURST = 7
 _LONG_BURSTS = [length for length in range(8, 100) if length % 16]
@@ -86,6 +91,15 @@ def _anywhere(pictures: Sequence[Picture], random: Random, lengths: Sequence[int
     return indices
 
 
+def _inside_first_entry(stream: bytes, random: Random) -> Sequence[int]:
+    """No earlier picture can conceal this gap."""
+    pictures = streams.pictures(stream, streams.largest_video(stream)[1])
+    packets = next(each for each in pictures if each.key).packets
+    data = packets[min(_ENTRY_HEADER_PACKETS, len(packets) // 2) : -1]
+    start = random.randrange(max(len(data) - _BURST, 0) + 1)
+    return data[start : start + _BURST]
+
+
 def _outage(pictures: Sequence[Picture], random: Random) -> range:
     start = random.randrange(len(pictures) // 4)
     return range(pictures[start].packets[-1], pictures[start + len(pictures) // 2].packets[-1])
@@ -102,12 +116,14 @@ _DROPS: dict[str, Callable[[Sequence[Picture], Random], Sequence[int]]] = {
     "lost I or IDR picture": lambda p, r: _whole([e for e in p if e.key], r, 1),
     "outage": _outage,
 }
-KINDS = (*_DROPS, "flagged packets", "flagged run", UNFLAGGED)
+KINDS = (*_DROPS, FIRST_ENTRY, "flagged packets", "flagged run", UNFLAGGED)
 
 
 def spoil(stream: bytes, pictures: Sequence[Picture], kind: str, random: Random) -> bytes:
     if kind in _DROPS:
         return streams.without_packets(stream, _DROPS[kind](pictures, random))
+    if kind == FIRST_ENTRY:
+        return streams.without_packets(stream, _inside_first_entry(stream, random))
     run = kind == "flagged run"
     indices = _anywhere(pictures, random, _FLAGGED_RUNS) if run else _inside(pictures, random, 1)
     return streams.with_bit_errors(stream, indices, flagged=kind != UNFLAGGED)
@@ -161,11 +177,11 @@ def _cases_of(seed: int, only: Sequence[str]) -> list[Case]:
     return list(run_cases(seed, only))
 
 
-def _figures(cases: Sequence[Case]) -> str:
+def _figures(cases: Sequence[Case], decimals: int = 2) -> str:
     recalls = [c.agreement.recall for c in cases if c.agreement.recall is not None]
     precisions = [c.agreement.precision for c in cases if c.agreement.precision is not None]
-    recall = f"{fmean(recalls):.2f} ({min(recalls):.2f})" if recalls else "-"
-    return f"{recall} / {fmean(precisions):.2f}" if precisions else f"{recall} / -"
+    recall = f"{fmean(recalls):.{decimals}f} ({min(recalls):.{decimals}f})" if recalls else "-"
+    return f"{recall} / {fmean(precisions):.{decimals}f}" if precisions else f"{recall} / -"
 
 
 def main() -> None:
@@ -173,16 +189,17 @@ def main() -> None:
     parser.add_argument("--seed", type=int, nargs="+", default=[1])
     parser.add_argument("--only", nargs="+", default=[], help="cases whose name has all of these")
     parser.add_argument("--cases", action="store_true", help="print each case too")
+    parser.add_argument("--workers", type=int, help="seeds at a time; by default one for each core")
     arguments = parser.parse_args()
     table: dict[tuple[str, str], list[Case]] = defaultdict(list)
     sum(1 for _ in intact_streams())  # encode before the workers would all do so
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.workers) as pool:
         runs = [pool.submit(_cases_of, seed, arguments.only) for seed in arguments.seed]
         for seed, run in zip(arguments.seed, runs, strict=True):
             for case in run.result():
                 table[case.kind, case.codec].append(case)
                 if arguments.cases:
-                    line = f"{case.stream[:24]:24} {case.kind:27} {_figures([case]):20}"
+                    line = f"{case.stream[:24]:24} {case.kind:32} {_figures([case]):20}"
                     print(f"{seed} {line} {case.agreement.visible:7} {case.mode_gap:6.1%}")
     codecs = list(dict.fromkeys(_CAPTURES.values()))
     print("Mean recall (lowest) / mean precision\n")
@@ -190,9 +207,9 @@ def main() -> None:
     print(*markdown.table(["Loss", *codecs], rows), sep="\n")
     shown = [case for cases in table.values() for case in cases if case.kind != UNFLAGGED]
     if shown:
-        print(f"\nAll {len(shown)} cases but unflagged bit errors: {_figures(shown)}")
+        print(f"\nAll {len(shown)} cases but unflagged bit errors: {_figures(shown, decimals=3)}")
         recalls = [c.agreement.recall for c in shown if c.agreement.recall is not None]
-        print(f"Mean recall {fmean(recalls):.3f}; under 0.90: {sum(r < 0.9 for r in recalls)}")
+        print(f"Recall under 0.90: {sum(r < 0.9 for r in recalls)}")
         print(f"Largest gap between on-loss and always: {max(c.mode_gap for c in shown):.1%}")
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import av
 
 MACROBLOCK = 16
-LUMA, BLUE_DIFFERENCE = 0, 1
+LUMA, BLUE_DIFFERENCE, RED_DIFFERENCE = 0, 1, 2
 
 
 def grid_shape(width: int, height: int) -> tuple[int, int]:

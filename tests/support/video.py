@@ -24,6 +24,8 @@ ENCODINGS = {
 SPECIAL_ENCODINGS = {
     "h264-idr-every-12": x264("keyint=12:bframes=0:qp=22"),
     "hevc-idr-every-12": x265("keyint=12:min-keyint=12:bframes=0:qp=20:open-gop=0"),
+    "hevc-two-layers": x265("keyint=24:qp=20:temporal-layers=2"),
+    "hevc-three-layers": x265("keyint=24:qp=20:temporal-layers=3"),
     "h264-slices-open-gop": x264("keyint=15:open-gop=1:bframes=2:b-adapt=0:slices=4:qp=22"),
     "h264-slices-by-size": x264("keyint=20:bframes=0:slice-max-size=400:qp=22"),
 }

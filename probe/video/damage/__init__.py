@@ -5,5 +5,5 @@ Deciding, from headers alone and without PyAV:
 Between the two, as plain records:
     jobs
 Decoding:
-    worker, method, twins, viewer, marker, difference, audit_decoder, decoder
+    worker, method, twins, viewer, marker, difference, blank, audit_decoder, decoder
 """

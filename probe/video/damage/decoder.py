@@ -2,7 +2,8 @@
 
 Where FFmpeg does not conceal, a lost region keeps whatever its buffer held. The decoder takes its
 next buffer from a last-in, first-out pool, so we keep every frame until the decoder has let go of
-it, and return one, prepared, just before each picture.
+it, and return one, prepared, just before each picture. If none is spare, FFmpeg makes a new one,
+full of zeros, that we cannot reach in time. `stock_buffers` forestalls that.
 
 To learn that it has let go, each packet carries a token as its `opaque` value. FFmpeg copies that
 to the frame and we clear it on ours, so the token dies with the decoder's last reference.
@@ -13,14 +14,15 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import av
-import numpy as np
 
 from probe.video.damage.jobs import Detail
+from probe.video.frames.coded import CodedFrame
 from probe.video.limits import MAX_PICTURE_PIXELS
-from probe.video.picture import BLUE_DIFFERENCE, LUMA
 from probe.video.syntax.codec import Codec
 
 _MAX_HELD_FRAMES = 40
+_BUFFERS_IN_TRANSIT = 2
+"""The picture that is being decoded, and one that the decoder lets go of only once it has begun."""
 
 
 class _Token:
@@ -42,7 +44,7 @@ class Decoder:
         assert isinstance(context, av.VideoCodecContext)
         context.thread_count = 1
         context.options = _options(codec, detail, conceal=conceal)
-        self._context = context
+        self._codec, self._context = codec, context
         self._tokens: dict[int, weakref.ref[_Token]] = {}
         self._in_use: list[tuple[weakref.ref[_Token], av.VideoFrame]] = []
         self._spares: list[av.VideoFrame] = []
@@ -58,6 +60,19 @@ class Decoder:
         """Whether the frame sent as `serial` can still come out."""
         token = self._tokens.get(serial)
         return token is not None and token() is not None
+
+    def stock_buffers(self, entry: CodedFrame) -> None:
+        """Before decoding from `entry` on, get all the buffers that the stream will need at once.
+
+        Each takes a picture to be decoded and given out, but an empty one will do.
+        """
+        packets = [entry.parameters + self._codec.empty_picture(entry.header, entry.fields[0])]
+        while len(self._spares) < self._buffers_needed(entry.header.geometry.reference_frames):
+            before = len(self._spares)
+            self._send_frame(packets, _Token(None))
+            self.stop()
+            if len(self._spares) == before:
+                break  # it makes no picture of this entry point
 
     def decode(
         self,
@@ -80,15 +95,7 @@ class Decoder:
         if serial is not None:
             self._tokens[serial] = weakref.ref(token)
         self.refused = False
-        outputs = []
-        for data in packets:
-            if data:
-                # A packet made from bytes would lack the padding that the decoder reads into.
-                packet = av.Packet(len(data))
-                packet.update(data)
-                packet.opaque = token
-                outputs += self._send(packet)
-        return outputs
+        return self._send_frame(packets, token)
 
     def stop(self) -> list[Output]:
         """Give up the frames still inside, and forget the references."""
@@ -98,6 +105,15 @@ class Decoder:
         self._spares += (frame for _, frame in self._in_use)
         self._in_use.clear()
         return outputs
+
+    def _buffers_needed(self, references: int) -> int:
+        """It keeps references, and pictures that wait to be shown. Many are both.
+
+        In broadcast and in x264's and x265's streams, that is true of over half of the smaller
+        group. The decoder knows the reorder depth once it has seen a picture.
+        """
+        smaller, larger = sorted((references, self._context.reorder_depth))
+        return larger + smaller // 2 + _BUFFERS_IN_TRANSIT
 
     def _reclaim(self) -> None:
         self._spares += (frame for token, frame in self._in_use if token() is None)
@@ -116,6 +132,17 @@ class Decoder:
             frame = self._spares.pop(free[-1])
             if prepare:
                 prepare(frame)
+
+    def _send_frame(self, packets: Sequence[bytes], token: _Token) -> list[Output]:
+        outputs = []
+        for data in packets:
+            if data:
+                # A packet made from bytes would lack the padding that the decoder reads into.
+                packet = av.Packet(len(data))
+                packet.update(data)
+                packet.opaque = token
+                outputs += self._send(packet)
+        return outputs
 
     def _send(self, packet: "av.Packet[Any] | None") -> list[Output]:
         try:
@@ -152,10 +179,3 @@ def _options(codec: Codec, detail: Detail, *, conceal: bool) -> dict[str, str]:
 def with_parameters(parameters: bytes, packets: list[bytes]) -> list[bytes]:
     """A frame's packets, with parameter sets in front of the first."""
     return [parameters + packets[0], *packets[1:]] if parameters else packets
-
-
-def blank(frame: av.VideoFrame, planes: Sequence[int] = (LUMA, BLUE_DIFFERENCE)) -> None:
-    """Zero planes, as in a buffer that was never used. No limited-range picture has that value."""
-    for index, plane in enumerate(frame.planes):
-        if index in planes:
-            np.frombuffer(memoryview(plane), np.uint8).fill(0)

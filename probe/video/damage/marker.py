@@ -8,7 +8,8 @@ from collections.abc import Collection
 
 import av
 
-from probe.video.damage.decoder import Decoder, Output, blank, with_parameters
+from probe.video.damage.blank import blank
+from probe.video.damage.decoder import Decoder, Output, with_parameters
 from probe.video.damage.jobs import Decode, Detail
 from probe.video.frames.coded import CodedFrame
 from probe.video.syntax.codec import Codec
@@ -22,6 +23,9 @@ class Marker:
 
     def holds(self, serial: int) -> bool:
         return self._decoder.holds(serial)
+
+    def start(self, entry: CodedFrame) -> None:
+        self._decoder.stock_buffers(entry)
 
     def decode(self, job: Decode, held: Collection[av.VideoFrame]) -> list[Output]:
         frame = job.frame

@@ -14,6 +14,7 @@ What always holds:
 
 - Both twins get the same frames in the same order, and the marker the blank references too.
 - Each requested frame gets one finding, at most `_LONGEST_DELAY_FRAMES` frames later.
+- Only the marker's buffers are blanked, so the twins differ even in a hole that neither writes to.
 - A picture that is held is never handed back to its decoder as a buffer.
 """
 
@@ -44,6 +45,7 @@ class Twins:
 
     def start(self, job: Start) -> None:
         self._viewer.start(job.entry, may_leave_unwritten=job.may_leave_unwritten)
+        self._marker.start(job.entry)
 
     def decode(self, job: Decode) -> list[Finding | Withheld]:
         self._sent += 1
@@ -78,6 +80,4 @@ class Twins:
     def _close(self, serial: int) -> Finding:
         del self._requested[serial]
         seen, marked = self._seen.pop(serial, None), self._marked.pop(serial, None)
-        return Finding(
-            serial, seen, depth(seen, marked, may_be_blank=self._viewer.loss_may_be_unwritten)
-        )
+        return Finding(serial, seen, depth(seen, marked))

@@ -21,7 +21,7 @@ _WARM_UP_SERIAL = -1
 
 class Viewer:
     def __init__(self, codec: Codec, detail: Detail) -> None:
-        self.loss_may_be_unwritten = False
+        self._loss_may_be_unwritten = False
         """Whether a loss since the start can have left any later picture partly unwritten."""
         self._codec = codec
         self._decoder = Decoder(codec, detail, conceal=True)
@@ -33,7 +33,7 @@ class Viewer:
         return self._decoder.holds(serial)
 
     def start(self, entry: CodedFrame, *, may_leave_unwritten: bool) -> None:
-        self._fills_buffers, self.loss_may_be_unwritten = may_leave_unwritten, False
+        self._fills_buffers, self._loss_may_be_unwritten = may_leave_unwritten, False
         if may_leave_unwritten:
             self._warm_up(entry)
 
@@ -43,8 +43,8 @@ class Viewer:
         """The pictures that come out, and the serial of an earlier frame that now never will."""
         frame = job.frame
         leaves_slice_unwritten = frame.hit and not self._codec.conceals_cut_slices
-        self.loss_may_be_unwritten |= frame.breaks_references or leaves_slice_unwritten
-        fill = self._fills_buffers and (frame.hit or self.loss_may_be_unwritten)
+        self._loss_may_be_unwritten |= frame.breaks_references or leaves_slice_unwritten
+        fill = self._fills_buffers and (frame.hit or self._loss_may_be_unwritten)
         outputs = self._decoder.decode(
             with_parameters(job.parameters, frame.as_received()),
             job.serial,

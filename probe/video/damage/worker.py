@@ -73,7 +73,7 @@ class InlineWorker(Generic[Measurement]):
                 del self._methods[job.pass_id]
                 return []
             case AuditFrame():
-                self._audit = self._audit or AuditDecoder(self._codec)
+                self._audit = self._audit or AuditDecoder(self._codec, job.frame)
                 return [AuditProgress(self._audit.finds_damage(job), ended=False)]
             case EndAudit():
                 audit, self._audit = self._audit, None

@@ -26,7 +26,7 @@ class Role(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Geometry:
-    """A change of any of these but the margins starts a new sequence."""
+    """A change of any of these that are compared starts a new sequence."""
 
     width: int
     height: int
@@ -35,6 +35,8 @@ class Geometry:
     frame_rate: float | None
     margins: tuple[int, int] = field(default=(0, 0), compare=False)
     """How much of the coded width and height is not shown."""
+    reference_frames: int = field(default=2, compare=False)
+    """The most that a decoder has to keep."""
 
     @property
     def shown(self) -> tuple[int, int]:

@@ -196,3 +196,18 @@ def test_a_picture_whose_last_slices_fit_the_one_before_is_lost(first):
     _, frames = run(streams.without_packets(intact(name), lost))
     assert frames[first + 1].lost
     assert_found(name, streams.without_packets(intact(name), lost))
+
+
+@pytest.mark.parametrize("name", ["hevc-two-layers", "hevc-three-layers"])
+@pytest.mark.parametrize("place", range(5, 13))
+def test_after_a_loss_in_any_temporal_layer_the_frozen_frames_are_ffmpegs(name, place):
+    spoilt = streams.without_packets(intact(name), streams.pictures(intact(name))[place].packets)
+    unshown = plain_decode(intact(name)).keys() - plain_decode(spoilt).keys()
+    assert {frame.pts for frame in run(spoilt)[1] if frame.wmber == 0} == unshown
+
+
+def test_a_stream_without_its_top_temporal_layer_is_flawless():
+    stream = intact("hevc-three-layers")
+    top = [place for place, each in enumerate(streams.pictures(stream)) if not each.reference]
+    result = scores(streams.remux(stream, without=top), decode="always")
+    assert (result.frames, result.damaged_frames) == (FRAMES - len(top), 0)

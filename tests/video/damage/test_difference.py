@@ -35,11 +35,11 @@ def test_blank_chroma_shows_damage_where_the_luma_agrees(pixel_format, rows, col
     assert depth(seen, marked).tolist() == [[0, 1, 0], [0, 0, 0]]
 
 
-def test_two_blank_pictures_agree_unless_the_viewer_may_have_failed():
-    unused = picture("yuv420p", (32, 16))
-    samples(unused.planes[1])[:, :8] = 0
-    assert depth(unused, unused).tolist() == [[0, 0]]
-    assert depth(unused, unused, may_be_blank=True).tolist() == [[1, 0]]
+@pytest.mark.parametrize(("level", "expected"), [(128 + 16, 0), (128 + 64, 0.25)])
+def test_where_all_else_agrees_more_than_faint_cr_in_any_sample_is_damage(level, expected):
+    seen, marked = picture("yuv420p"), picture("yuv420p")
+    samples(marked.planes[2])[1, 8:16] = level  # an eighth of a macroblock, in the bottom field
+    assert depth(seen, marked).tolist() == [[0, expected, 0], [0, 0, 0]]
 
 
 @pytest.mark.parametrize("other", [("yuv420p", (16, 16)), ("gray",)])

@@ -85,8 +85,6 @@ def test_a_pass_keeps_its_decoders_until_they_are_released():
 class StuckTwin:
     """Never lets go of a frame. It gives out a picture of each at once, or else none."""
 
-    loss_may_be_unwritten = False
-
     def __init__(self, *, gives, is_viewer):
         self._gives, self._is_viewer = gives, is_viewer
 

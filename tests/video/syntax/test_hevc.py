@@ -155,9 +155,14 @@ def test_a_missing_reference_is_counted_once_and_orphans_all_that_depend_on_it()
     assert losses(*START, *pictures, picture(5, -2))[1:] == [
         (1, True),
         (0, True),
-        (0, False),
+        (0, True),  # FFmpeg refuses a picture that only lists an orphan
         (0, True),
     ]
+
+
+def test_a_picture_that_lists_no_orphan_is_sound_and_so_is_any_random_access_picture():
+    assert losses(*START, picture(2, -1, -2), picture(3, -3))[-1] == (0, False)
+    assert losses(*START, picture(2, -1), picture(3, -1, kind=CRA, unused=[-1]))[-1] == (0, False)
 
 
 def test_a_reference_that_was_dropped_is_missing_and_one_that_is_only_listed_is_not():

@@ -2,7 +2,7 @@
 
 from probe.video.syntax.bits import START_CODE
 from probe.video.syntax.codec import Codec
-from probe.video.syntax.h264.parser import H264Parser
+from probe.video.syntax.h264.parser import H264Parser, empty_picture
 from probe.video.syntax.units import Unit
 
 # NAL unit types (table 7-1)
@@ -61,4 +61,5 @@ H264 = Codec(
     viewer_options=_OPTIONS,
     marker_options=_OPTIONS,
     certain_bytes=Unit.before_gap,
+    empty_picture=empty_picture,
 )

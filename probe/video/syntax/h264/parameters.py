@@ -71,9 +71,12 @@ def read_sps(bits: BitReader) -> Sps:
     crop = [bits.ue() if cropped else 0 for _ in range(4)]
     margins = crop_margins(crop, chroma_format, fields=not frames_only)
     height = 16 * map_rows * (1 if frames_only else 2)
+    frame_rate = _frame_rate(bits)
     return Sps(
         sps_id,
-        Geometry(16 * columns, height, (chroma_format, depth), _frame_rate(bits), margins),
+        Geometry(
+            16 * columns, height, (chroma_format, depth), frame_rate, margins, reference_frames
+        ),
         separate_planes,
         frame_num_bits,
         order_type,

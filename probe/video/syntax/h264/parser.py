@@ -11,11 +11,12 @@ from probe.video.syntax.h264.parameters import read_pps, read_sps
 from probe.video.syntax.h264.slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Marking, Slice
 from probe.video.syntax.header import BOTTOM_FIELD, Header, Role
 from probe.video.syntax.parameter_sets import ParameterSets
+from probe.video.syntax.sei import RECOVERY_POINT, find_message
+from probe.video.syntax.units import Unit
 
 _NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
-_RECOVERY_POINT = 6
 _UNREGISTERED_USER_DATA = b"\5"
-_SEI_SEARCH_BYTES = 2048
+_RECOVERY_COUNT_BYTES = 5
 _REMEMBERED_HEADERS = 16
 _RECENT_REFERENCES = 8
 
@@ -218,24 +219,17 @@ class H264Parser:
         return order + (sps.bottom_field_offset if head.structure == BOTTOM_FIELD else 0)
 
 
+def empty_picture(header: Header, units: Sequence[Unit]) -> bytes:
+    """A slice that is cut short would not do: FFmpeg adds its last coefficients to the next one."""
+    assert isinstance(header.notes, _Notes)
+    head = header.notes.head
+    return slices.blank_reference_frame(head.sps, head.pps, frame_num=0, order_lsb=0, idr_id=0)
+
+
 def _recovery_count(unit: bytes) -> int | None:
-    """`recovery_frame_cnt`, if the SEI unit holds a recovery point (7.3.2.3.1, D.1.8)."""
-    data = unit[4:_SEI_SEARCH_BYTES].replace(b"\0\0\3", b"\0\0")
-    position = 0
+    """`recovery_frame_cnt`, if the SEI unit holds a recovery point (D.1.8)."""
+    message = find_message(unit, 4, RECOVERY_POINT)
     try:
-        while position + 2 < len(data):
-            kind, position = _sei_number(data, position)
-            size, position = _sei_number(data, position)
-            if kind == _RECOVERY_POINT:
-                return BitReader(data[position : position + 5]).ue(65535)
-            position += size
-    except (IndexError, HeaderError):
-        pass
-    return None
-
-
-def _sei_number(data: bytes, position: int) -> tuple[int, int]:
-    start = position
-    while data[position] == 255:
-        position += 1
-    return 255 * (position - start) + data[position], position + 1
+        return BitReader(message[:_RECOVERY_COUNT_BYTES]).ue(65535) if message else None
+    except HeaderError:
+        return None

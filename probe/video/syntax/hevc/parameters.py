@@ -22,6 +22,7 @@ class Sps:
     id: int
     geometry: Geometry
     top_layer: int
+    reorder_depth: int
     separate_planes: bool
     order_bits: int
     address_bits: int
@@ -68,8 +69,10 @@ def read_sps(bits: BitReader) -> Sps:
     bits.ue(8)  # bit_depth_chroma_minus8
     order_bits = 4 + bits.ue(12)
     layers = top_layer + 1 if bits.u(1) else 1  # sps_sub_layer_ordering_info_present_flag
-    # sps_max_dec_pic_buffering_minus1, sps_max_num_reorder_pics, sps_max_latency_increase_plus1
-    bits.skip_codes(3 * layers)
+    bits.skip_codes(3 * (layers - 1))  # the next three fields, for each layer below the top one
+    reference_frames = bits.ue(MAX_REFERENCES)  # sps_max_dec_pic_buffering_minus1
+    reorder_depth = bits.ue(MAX_REFERENCES)  # sps_max_num_reorder_pics
+    bits.ue()  # sps_max_latency_increase_plus1
     # log2_min_luma_coding_block_size_minus3, log2_diff_max_min_luma_coding_block_size
     tree_size = 8 << bits.ue(3) + bits.ue(3)
     bits.skip_codes(2)  # log2_min_luma_transform_block_size_minus2, and its log2_diff_max_min
@@ -89,8 +92,9 @@ def read_sps(bits: BitReader) -> Sps:
     bits.skip((long_term_candidates or 0) * (order_bits + 1))
     return Sps(
         sps_id,
-        Geometry(width, height, (chroma_format, depth), None, margins),
+        Geometry(width, height, (chroma_format, depth), None, margins, reference_frames),
         top_layer,
+        reorder_depth,
         separate_planes,
         order_bits,
         (-(-width // tree_size) * -(-height // tree_size) - 1).bit_length(),

@@ -1,6 +1,5 @@
 """Follows the headers of an HEVC stream: entry points, picture order and missing references."""
 
-from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,9 @@ from probe.video.syntax.hevc.parameters import (
     read_sps,
     read_vps,
 )
+from probe.video.syntax.hevc.references import References
 from probe.video.syntax.parameter_sets import ParameterSets
+from probe.video.syntax.sei import RECOVERY_POINT, find_message
 
 # NAL unit types (H.265 table 7-1)
 _LEADING = range(6, 10)
@@ -24,12 +25,10 @@ _IDR = (19, 20)
 _CRA = 21
 _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
-_RECOVERY_POINT = b"\6"
+_RECOVERY_COUNT_BYTES = 5
 _HEADER_BYTES = 64
 _BLANK_PICTURE_BYTES = 256
 """Enough for a slice header with its entry points."""
-_FARTHEST_REFERENCE = 64
-"""No picture refers further back than this, in order counts."""
 
 
 class _Slice(NamedTuple):
@@ -67,14 +66,7 @@ class HevcParser:
         self._pps = ParameterSets(read_pps, 5)
         self._base_order: int | None = None
         """Of prevTid0Pic (8.3.1), which the next order count is unwrapped against."""
-        self._held: set[int] = set()
-        """The order counts of the pictures that a decoder has, or has made up."""
-        self._orphans: set[int] = set()
-        """Those of them that are made up, or predicted from one that is."""
-        self._recent_orders: deque[int] = deque(maxlen=_FARTHEST_REFERENCE)
-        self._first_order = 0
-        self._healed_order: int | None = None
-        """Where a recovery point says that pictures are right again."""
+        self._references = References(0)
         self._recovery: int | None = None
         self._idr_start: bytes | None = None
 
@@ -86,8 +78,10 @@ class HevcParser:
             return Role.FIRST if is_first_slice(unit) else Role.SLICE
         if kind in (_VPS, _SPS, _PPS):
             return Role.PARAMETERS
-        if kind == _PREFIX_SEI and unit[5:6] == _RECOVERY_POINT:
-            self._recovery = max(BitReader.of_nal(unit[7:12]).se(), 0)  # recovery_poc_cnt
+        if kind == _PREFIX_SEI:
+            if message := find_message(unit, 5, RECOVERY_POINT):
+                count = BitReader(message[:_RECOVERY_COUNT_BYTES]).se()  # recovery_poc_cnt
+                self._recovery = max(count, 0)
         elif kind == _END_OF_SEQUENCE:
             self.forget_references()
             return Role.SUFFIX
@@ -114,15 +108,14 @@ class HevcParser:
         if restart or not (layer or unreferenced_in_layer or kind in _LEADING):
             self._base_order = order
         if restart:
-            self._held, self._orphans = set(), set()
-            self._recent_orders.clear()
-            self._first_order, self._healed_order = order, None
-        if recovery is not None and self._healed_order is None:
-            # The pictures shown before an I picture follow it, and still refer to the orphans.
-            self._healed_order = order + max(recovery, 1)
+            self._references = References(order)
+        if recovery is not None:
+            self._references.note_recovery_point(order, recovery)
         if kind in _IDR:
             self._idr_start = unit[:_BLANK_PICTURE_BYTES]
-        missing, orphaned = self._follow_references(order, references)
+        missing, orphaned = self._references.follow(
+            order, references, head.sps.reorder_depth, random_access=entry
+        )
         return Header(
             head.sps.geometry,
             "BPI"[head.type or 0],
@@ -156,31 +149,6 @@ class HevcParser:
 
     def blank_replacement(self, header: Header) -> bytes:
         return b""
-
-    def _follow_references(self, order: int, references: ReferenceSet) -> tuple[int, bool]:
-        """How many references are newly absent, and whether the picture is orphaned.
-
-        8.3.2: a picture lists every earlier picture that it or a later one may refer to.
-        """
-        listed = {order + step for step, _ in references}
-        used = {order + step for step, is_used in references if is_used}
-        if order in self._recent_orders:
-            self._held.clear()  # the picture that restarted the count was lost
-            self._recent_orders.clear()
-        self._recent_orders.append(order)
-        # What lies just before the first picture was sent before the probe joined.
-        absent = {
-            each
-            for each in used - self._held
-            if not 0 < self._first_order - each <= _FARTHEST_REFERENCE
-        }
-        if self._healed_order is not None and order >= self._healed_order:
-            self._orphans, self._healed_order = set(), None
-        orphans = self._orphans & listed | absent
-        orphaned = not orphans.isdisjoint(used)
-        self._held = self._held & listed | absent | {order}
-        self._orphans = orphans | {order} if orphaned else orphans
-        return len(absent), orphaned
 
     def _read_slice(self, unit: bytes) -> _Slice:
         return self._slice(BitReader.of_nal(unit[5:_HEADER_BYTES]), unit[3] >> 1)
