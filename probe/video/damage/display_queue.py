@@ -2,25 +2,14 @@
 
 import heapq
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic
 
+from probe.video.damage.field_pairs import FieldPairs
+from probe.video.damage.frame_damage import FrameDamage, Measurement
 from probe.video.damage.reach import AssessedFrame, Reach
 from probe.video.frames.coded import CodedFrame
 
-Measurement = TypeVar("Measurement")
-
-
-class FrameDamage(NamedTuple, Generic[Measurement]):
-    """All that the video stage found out about a frame that should have been shown."""
-
-    frame: CodedFrame
-    reach: Reach
-    measurement: Measurement | None
-    """None unless it was decoded."""
-    estimated: bool
-    """It was not decoded, and `reach` stands in for the measurement."""
-    frozen: bool
-    """It arrived, but the decoder shows no picture of it."""
+__all__ = ["DisplayQueue", "FrameDamage", "Measurement"]
 
 
 class DisplayQueue(Generic[Measurement]):
@@ -34,6 +23,9 @@ class DisplayQueue(Generic[Measurement]):
         self._order: list[tuple[int, int]] = []
         """A heap of display times and serials."""
         self._waiting: dict[int, FrameDamage[Measurement]] = {}
+        self._field_pairs: FieldPairs[Measurement] | None = (
+            FieldPairs() if first.header.geometry.pictures_are_fields else None
+        )
 
     def __contains__(self, serial: int) -> bool:
         return serial in self._waiting
@@ -42,8 +34,11 @@ class DisplayQueue(Generic[Measurement]):
         """A frame from before the first whole picture is left out: joining is no damage."""
         serial, frame, reach, refreshed_from = assessed
         if frame.time > self.latest_time:
-            # A new anchor. All that are shown before the last one have been sent by now.
-            self.complete_until, self.latest_time = self.latest_time, frame.time
+            # A new anchor. All that are shown before the last one have been sent by now. A lost
+            # frame proves no such thing, as it may have been a B frame whose anchor is lost too.
+            if not frame.lost:
+                self.complete_until = self.latest_time
+            self.latest_time = frame.time
         if refreshed_from:
             self._picture_is_complete = True
         if self._picture_is_complete and frame.time >= self._start_time:
@@ -55,6 +50,9 @@ class DisplayQueue(Generic[Measurement]):
 
     def note_measurement(self, serial: int, measurement: Measurement | None) -> None:
         self._waiting[serial] = self._waiting[serial]._replace(measurement=measurement)
+
+    def note_depth(self, serial: int, depth: float) -> None:
+        self._waiting[serial] = self._waiting[serial]._replace(depth=depth)
 
     def note_estimated(self, serial: int) -> None:
         self._waiting[serial] = self._waiting[serial]._replace(estimated=True)
@@ -77,4 +75,6 @@ class DisplayQueue(Generic[Measurement]):
                 reach = Reach(max(damage.reach.losses, 1), 1.0)
                 damage = damage._replace(reach=reach, frozen=True)
             done.append(damage)
+        if self._field_pairs:
+            return self._field_pairs.join(done, final=until >= self.latest_time and not order)
         return done

@@ -7,7 +7,7 @@ A frame's `serial` is its place in the coded order of its sequence.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Generic, Protocol, TypeVar
 
@@ -118,6 +118,8 @@ class Measured(Generic[Measurement]):
     measurement: Measurement | None
     hidden_damage: bool
     """It is damaged, although no known loss reached it."""
+    depth: float = field(default=0.0, compare=False)
+    """The mean over its macroblocks."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -101,7 +101,8 @@ class InlineWorker(Generic[Measurement]):
             # that came out right here may not in the viewer's own decoder.
             depth = np.maximum(depth, _FAINT_DEPTH)
         hidden = not request.reached and bool(depth.any())
-        return Measured(job.pass_id, found.serial, self._measure(picture, depth), hidden)
+        measurement = self._measure(picture, depth)
+        return Measured(job.pass_id, found.serial, measurement, hidden, float(depth.mean()))
 
 
 def _headers_know_better(frame: CodedFrame, request: Request) -> bool:

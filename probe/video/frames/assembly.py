@@ -107,7 +107,9 @@ class Assembler:
         self._origin.note_gap()
 
     def _take(self, unit: Unit) -> None:
-        role = self._parser.role(unit.data)
+        # What follows a gap in an SEI unit could pass for a recovery point.
+        head = unit.data if unit.cut is None else unit.data[: max(unit.cut, _ADDRESS_END)]
+        role = self._parser.role(head)
         if unit.data[3] in self._codec.leading_codes:
             self._origin.note_leading_unit(unit.data[3])
         if role is Role.PADDING:

@@ -37,6 +37,8 @@ class Geometry:
     """How much of the coded width and height is not shown."""
     reference_frames: int = field(default=2, compare=False)
     """The most that a decoder has to keep."""
+    pictures_are_fields: bool = False
+    """Each is coded and decoded like a frame, and the size and the rate here are a field's."""
 
     @property
     def shown(self) -> tuple[int, int]:

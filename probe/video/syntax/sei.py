@@ -6,8 +6,8 @@ sums of bytes, which go on for as long as a byte is 255.
 
 import re
 
-PICTURE_TIMING, RECOVERY_POINT = 1, 6
-"""Values of payloadType, the same in both standards."""
+RECOVERY_POINT = 6
+"""A payloadType, the same in both standards."""
 
 _TYPE_AND_SIZE = re.compile(rb"(\xff*+.)(\xff*+.)", re.DOTALL)
 

@@ -263,3 +263,10 @@ def test_what_a_picture_has_beyond_a_limit_is_lost(monkeypatch, limit, value):
 def test_the_units_that_wait_for_a_picture_are_bounded():
     (frame,) = mpeg2(pes(GROUP + b"\xff" * 70_000, GROUP * 400), whole(1))
     assert frame.size == 300 * len(GROUP) + len(whole(1).data)
+
+
+@pytest.mark.parametrize(("gap", "recovery"), [((), 3), ((GAP,), None)])
+def test_what_follows_a_gap_in_an_sei_unit_is_no_recovery_point(gap, recovery):
+    unit = h264.recovery_point(3, h264.u(8, 5), h264.u(8, 4), h264.u(32, -1))
+    (frame,) = avc(pes(unit[:8], *gap, unit[8:], avc_slice(1, 0)))
+    assert frame.header.recovery == recovery

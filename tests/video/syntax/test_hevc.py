@@ -31,7 +31,9 @@ def reference_set(*steps, unused=()):
     return codes
 
 
-def sps(*, layers=(), ordering=1, planes=(1,), crop=None, scaling=None, pcm=None, sets=()):
+def sps(
+    *, layers=(), ordering=1, planes=(1,), crop=None, scaling=None, pcm=None, sets=(), vui=None
+):
     """Of 200 by 120 pixels in 7 by 4 tree blocks. The order count has five bits."""
     profiles = [u(96, -1), *layers, "00" * (8 - len(layers)) * bool(layers)]
     profiles += [u(88 * int(profile) + 8 * int(level), -1) for profile, level in layers]
@@ -40,7 +42,7 @@ def sps(*, layers=(), ordering=1, planes=(1,), crop=None, scaling=None, pcm=None
     codes += [1, 1, 0, 3, 2, 2, *optional(scaling), "11", *optional(pcm), len(sets)]
     for index, each in enumerate(sets):
         codes += "0" * bool(index), *each
-    return nal(*codes, "01")
+    return nal(*codes, "011", *optional(vui))
 
 
 def pps(dependent=0, output=0, extra=0):
@@ -85,6 +87,26 @@ def test_a_sequence_parameter_set_is_read_past_every_option(**options):
     assert (found.top_layer, found.address_bits) == (len(options["layers"]), 5)
     assert found.separate_planes == (options["planes"] == (3, "1"))
     assert found.reference_sets == (((-1, True), (-3, False), (2, True)), ((-2, True),))
+
+
+SAMPLE_DESCRIPTION = ["1", u(8, 255), u(32, -1), "11", "1", u(4, 11), "1", u(24, -1), "1", 2, 2]
+FIFTY_A_SECOND = ["1", u(32, 2), u(32, 100)]
+
+
+@pytest.mark.parametrize(
+    ("vui", "fields", "rate"),
+    [
+        (None, False, None),
+        (["0000", "101", "0", *FIFTY_A_SECOND], False, None),
+        (["0000", "011", "0", *FIFTY_A_SECOND], True, 50),
+        ([*SAMPLE_DESCRIPTION, "011", "1", 1, 2, 3, 4, *FIFTY_A_SECOND], True, 50),
+        (["0000", "011", "0", "0"], True, None),
+        (["0000", "011", "0", "1"], True, None),
+    ],
+)
+def test_the_usability_information_tells_of_field_pictures_and_their_rate(vui, fields, rate):
+    geometry = read_sps(BitReader.of_nal(sps(vui=vui)[5:])).geometry
+    assert (geometry.pictures_are_fields, geometry.frame_rate) == (fields, rate)
 
 
 @pytest.mark.parametrize("in_slice", [False, True])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from probe.video.syntax.bits import BitReader, HeaderError
 from probe.video.syntax.header import Geometry, crop_margins
+from probe.video.syntax.vui import read_picture_rate, skip_sample_description
 
 _HIGH_PROFILES = frozenset((44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244))
-_EXTENDED_ASPECT = 255
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,22 +106,10 @@ def _frame_rate(bits: BitReader) -> float | None:
     try:
         if not bits.u(1):  # vui_parameters_present_flag
             return None
-        if bits.u(1) and bits.u(8) == _EXTENDED_ASPECT:  # aspect_ratio_info_present_flag, and idc
-            bits.skip(16 + 16)  # sar_width, sar_height
-        if bits.u(1):  # overscan_info_present_flag
-            bits.skip(1)  # overscan_appropriate_flag
-        if bits.u(1):  # video_signal_type_present_flag
-            bits.skip(3 + 1)  # video_format, video_full_range_flag
-            if bits.u(1):  # colour_description_present_flag
-                bits.skip(3 * 8)  # colour_primaries, transfer_characteristics, matrix_coefficients
-        if bits.u(1):  # chroma_loc_info_present_flag
-            bits.skip_codes(2)  # chroma_sample_loc_type_top_field and _bottom_field
-        if not bits.u(1):  # timing_info_present_flag
-            return None
-        tick, scale = bits.u(32), bits.u(32)  # num_units_in_tick, time_scale
+        skip_sample_description(bits)
+        return read_picture_rate(bits, ticks_per_picture=2)
     except HeaderError:
         return None
-    return scale / (2 * tick) if tick and 1 <= scale / (2 * tick) <= 300 else None
 
 
 def read_pps(bits: BitReader) -> Pps:

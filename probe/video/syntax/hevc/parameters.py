@@ -1,10 +1,12 @@
 """HEVC parameter sets (H.265 7.3.2) and short-term reference picture sets (7.3.7)."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from probe.video.syntax.bits import BitReader
+from probe.video.syntax.bits import BitReader, HeaderError
 from probe.video.syntax.header import Geometry, crop_margins
+from probe.video.syntax.vui import read_picture_rate, skip_sample_description
 
 MAX_REFERENCES = 16
 _PROFILE_BITS, _LEVEL_BITS = 88, 8
@@ -90,9 +92,12 @@ def read_sps(bits: BitReader) -> Sps:
     long_term_candidates = bits.ue(32) if bits.u(1) else None  # long_term_ref_pics_present_flag
     # lt_ref_pic_poc_lsb_sps, used_by_curr_pic_lt_sps_flag
     bits.skip((long_term_candidates or 0) * (order_bits + 1))
+    temporal_vectors = bool(bits.u(1))
+    bits.skip(1)  # strong_intra_smoothing_enabled_flag
+    fields, rate = _read_field_coding(bits)
     return Sps(
         sps_id,
-        Geometry(width, height, (chroma_format, depth), None, margins, reference_frames),
+        Geometry(width, height, (chroma_format, depth), rate, margins, reference_frames, fields),
         top_layer,
         reorder_depth,
         separate_planes,
@@ -100,8 +105,26 @@ def read_sps(bits: BitReader) -> Sps:
         (-(-width // tree_size) * -(-height // tree_size) - 1).bit_length(),
         tuple(reference_sets),
         long_term_candidates,
-        temporal_vectors=bool(bits.u(1)),
+        temporal_vectors,
     )
+
+
+def _read_field_coding(bits: BitReader) -> tuple[bool, float | None]:
+    """Whether pictures are fields, and if so their rate. Some encoders cut the VUI short (E.2.1).
+
+    Timestamps give the rate of frames, but a second field may have none.
+    """
+    fields, rate = False, None
+    with suppress(HeaderError):
+        if bits.u(1):  # vui_parameters_present_flag
+            skip_sample_description(bits)
+            bits.skip(1)  # neutral_chroma_indication_flag
+            fields = bool(bits.u(1))  # field_seq_flag
+        if fields:
+            bits.skip(1)  # frame_field_info_present_flag
+            bits.skip_codes(4 * bits.u(1))  # default_display_window_flag, and its offsets
+            rate = read_picture_rate(bits, ticks_per_picture=1)
+    return fields, rate
 
 
 def read_reference_set(
