@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from tests.support.bitstream import u
 from tests.support.video import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, intact, run, scores
 from tests.support.video import with_burst as burst
 from tools import streams
@@ -211,3 +212,19 @@ def test_a_stream_without_its_top_temporal_layer_is_flawless():
     top = [place for place, each in enumerate(streams.pictures(stream)) if not each.reference]
     result = scores(streams.remux(stream, without=top), decode="always")
     assert (result.frames, result.damaged_frames) == (FRAMES - len(top), 0)
+
+
+def allowing_frame_num_gaps(stream):
+    """With gaps_in_frame_num_allowed_flag set. It precedes the size, here 12 by 8 macroblocks."""
+    start = stream.index(b"\0\0\1\x67") + 3
+    head = stream[start : start + 12]
+    bits, size = u(96, int.from_bytes(head)), u(7, 12) + u(7, 8)
+    assert bits.count("0" + size) == 1
+    return stream.replace(head, int(bits.replace("0" + size, "1" + size), 2).to_bytes(12))
+
+
+@pytest.mark.parametrize("name", ["h264-pyramid", "h264-slices-cavlc"])
+@pytest.mark.parametrize("place", range(21, 30))
+def test_a_lost_picture_is_followed_where_gaps_in_frame_num_are_allowed(name, place):
+    stream = allowing_frame_num_gaps(intact(name))
+    assert_found(name, streams.without_packets(stream, streams.pictures(stream)[place].packets))

@@ -25,6 +25,8 @@ class _Notes(NamedTuple):
     head: Slice
     reference_units: tuple[bytes, ...]
     """The headers of the last reference pictures, in coded order."""
+    skipped_numbers: int
+    """The gap in frame_num before this picture, whether the stream allows one or not."""
 
 
 class H264Parser:
@@ -86,7 +88,8 @@ class H264Parser:
         # Some encoders mark their entry points with nothing but repeated parameter sets.
         if idr or (recovery is None and sps_sent and head.type == "I"):
             recovery = 0
-        missing = self._missing_references(head)
+        skipped = self._skipped_numbers(head)
+        missing = 0 if head.sps.gaps_allowed else skipped
         if recovery is not None:
             self._orphaned = False
         elif missing and not self._orphaned:
@@ -100,7 +103,7 @@ class H264Parser:
             self._frame_num, self._order = head.frame_num, order
             self._unit = unit[: 3 + LONG_HEADER_BYTES]
             self._reference_units.append(self._unit)
-        elif missing:
+        elif skipped:
             self._frame_num, self._unit = head.frame_num - 1, b""
         return Header(
             head.sps.geometry,
@@ -113,7 +116,7 @@ class H264Parser:
             recovery,
             missing,
             self._orphaned,
-            _Notes(head, tuple(self._reference_units)),
+            _Notes(head, tuple(self._reference_units), skipped),
         )
 
     def forget_references(self) -> None:
@@ -131,6 +134,9 @@ class H264Parser:
     ) -> list[bytes]:
         assert isinstance(header.notes, _Notes)
         head = header.notes.head
+        if head.sps.gaps_allowed:
+            # A gap may be meant. It is a loss as far as frames are known to be lost there.
+            missing = max(missing, min(header.notes.skipped_numbers, len(lost_orders)))
         # frame_num wraps, so a long outage can look like no gap at all.
         if len(lost_orders) >= 1 << head.sps.frame_num_bits and not header.restarts_order:
             missing = len(lost_orders)
@@ -182,7 +188,7 @@ class H264Parser:
         bits = BitReader.of_nal(unit[3 : 3 + SHORT_HEADER_BYTES])
         return slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
 
-    def _missing_references(self, head: Slice) -> int:
+    def _skipped_numbers(self, head: Slice) -> int:
         """The gap in frame_num (7.4.3)."""
         if self._frame_num is None:
             return 0
@@ -193,7 +199,7 @@ class H264Parser:
             self._frame_num = self._order = self._frame_num_offset = 0
             self._unit = b""
             return 0
-        return 0 if head.sps.gaps_allowed else max(step - 1, 0)
+        return max(step - 1, 0)
 
     def _marking(self, unit: bytes) -> Marking:
         bits = BitReader.of_nal(unit[3:])
