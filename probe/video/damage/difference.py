@@ -34,7 +34,7 @@ def depth(seen: av.VideoFrame | None, marked: av.VideoFrame | None) -> FloatArra
         found[: len(far), : far.shape[1]][far] = 1
         # Where the viewer shows zeros, as full-range black or as a hole of its own, nothing but
         # the blank's signature tells the twins apart.
-        found = np.where(found > 0, found, _signature_depth(seen, marked))
+        _fill_in_from_cr(found, seen, marked)
     return found
 
 
@@ -44,18 +44,20 @@ def _centres(frame: av.VideoFrame) -> ByteArray:
     return plane_array(frame, BLUE_DIFFERENCE)[down // 2 :: down, across // 2 :: across]
 
 
-def _signature_depth(seen: av.VideoFrame, marked: av.VideoFrame) -> FloatArray:
-    """The depth by Cr, from every sample: a hole can be in one field, or in a corner."""
+def _fill_in_from_cr(found: FloatArray, seen: av.VideoFrame, marked: av.VideoFrame) -> None:
+    """Where `found` is 0. Every sample counts: a hole can be in one field, or in a corner."""
     first, second = plane_array(seen, RED_DIFFERENCE), plane_array(marked, RED_DIFFERENCE)
-    rows, columns = grid_shape(seen.width, seen.height)
     down, across = _chroma_block(seen)
-    levels = np.zeros((rows * down, columns * across), np.uint8)
+    # The kernel's blocks span up to four macroblocks here, but it quickly rules out most of them.
+    differs = kernels.block_differences(first, second) > _FAINT_CHROMA
+    differs = differs.repeat(MACROBLOCK // down, 0).repeat(MACROBLOCK // across, 1)
+    rows, columns = np.nonzero((found == 0) & differs[: len(found), : found.shape[1]])
     height, width = first.shape
-    np.subtract(np.maximum(first, second), np.minimum(first, second), levels[:height, :width])
-    levels *= levels > _FAINT_CHROMA
-    sums = levels.reshape(rows, down, -1).sum(1, np.uint16).reshape(rows, columns, across).sum(2)
-    found: FloatArray = np.minimum(sums.astype(np.float32) / (_FULL_DEPTH * down * across), 1)
-    return found
+    y = np.minimum(down * rows[:, None] + np.arange(down), height - 1)[:, :, None]
+    x = np.minimum(across * columns[:, None] + np.arange(across), width - 1)[:, None, :]
+    levels = np.abs(first[y, x].astype(np.int16) - second[y, x])
+    levels[levels <= _FAINT_CHROMA] = 0
+    found[rows, columns] = np.minimum(levels.mean((1, 2)) / _FULL_DEPTH, 1)
 
 
 def _chroma_block(frame: av.VideoFrame) -> tuple[int, int]:
