@@ -66,7 +66,7 @@ class Decoder:
 
         Each takes a picture to be decoded and given out, but an empty one will do.
         """
-        packets = [entry.parameters + self._codec.empty_picture(entry.header, entry.fields[0])]
+        packets = [entry.parameters + self._codec.empty_picture(entry.header)]
         while len(self._spares) < self._buffers_needed(entry.header.geometry.reference_frames):
             before = len(self._spares)
             self._send_frame(packets, _Token(None))

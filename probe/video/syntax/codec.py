@@ -100,9 +100,9 @@ class Codec:
     """For each twin's decoder, beyond those that all codecs get. A `+flag` adds to theirs."""
     certain_bytes: Callable[[Unit], bytes]
     """What the marker decodes of a unit: nothing from its first gap on."""
-    empty_picture: Callable[[Header, Sequence[Unit]], bytes]
-    """From an entry point's header and units: a picture that a decoder can start with, spends next
-    to no time on, and gives out. It must leave nothing behind that changes later pictures."""
+    empty_picture: Callable[[Header], bytes]
+    """From an entry point's header: a picture that a decoder can start with, spends next to no time
+    on, and gives out. It must leave nothing behind that changes later pictures."""
     marker_rewrites_intact_frames: bool = False
     """Whether `certain_bytes` is needed even where no gap is known."""
     shows_orphans: bool = True

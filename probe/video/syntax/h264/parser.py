@@ -12,7 +12,6 @@ from probe.video.syntax.h264.slices import LONG_HEADER_BYTES, SHORT_HEADER_BYTES
 from probe.video.syntax.header import BOTTOM_FIELD, Header, Role
 from probe.video.syntax.parameter_sets import ParameterSets
 from probe.video.syntax.sei import RECOVERY_POINT, find_message
-from probe.video.syntax.units import Unit
 
 _NON_IDR, _SEI, _SPS, _PPS, _END_OF_SEQUENCE = 1, 6, 7, 8, 10
 _UNREGISTERED_USER_DATA = b"\5"
@@ -225,7 +224,7 @@ class H264Parser:
         return order + (sps.bottom_field_offset if head.structure == BOTTOM_FIELD else 0)
 
 
-def empty_picture(header: Header, units: Sequence[Unit]) -> bytes:
+def empty_picture(header: Header) -> bytes:
     """A slice that is cut short would not do: FFmpeg adds its last coefficients to the next one."""
     assert isinstance(header.notes, _Notes)
     head = header.notes.head

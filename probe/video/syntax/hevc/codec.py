@@ -1,11 +1,14 @@
 """What holds for every HEVC stream, and what FFmpeg does with a damaged one."""
 
-from collections.abc import Sequence
-
 from probe.video.syntax.bits import START_CODE
 from probe.video.syntax.codec import Codec
-from probe.video.syntax.header import Header
-from probe.video.syntax.hevc.parser import HevcParser, is_base_layer, is_first_slice, is_slice
+from probe.video.syntax.hevc.parser import (
+    HevcParser,
+    empty_picture,
+    is_base_layer,
+    is_first_slice,
+    is_slice,
+)
 from probe.video.syntax.units import Unit
 
 # NAL unit types (table 7-1)
@@ -15,8 +18,6 @@ _BETWEEN_PICTURES = frozenset((*range(32, 38), 39, *range(41, 45), *range(48, 56
 _DELIMITER = 35
 _END_MARKERS = frozenset((36, 37))
 _HEAD_BYTES = 6
-_SLICE_HEADER_BYTES = 1024
-"""Enough for one with an entry point for each row."""
 
 _ALL_ONES = b"\xff" * 4096
 
@@ -48,12 +49,6 @@ def _certain_bytes(unit: Unit) -> bytes:
     return data + _ALL_ONES if is_picture_data else data
 
 
-def _empty_picture(header: Header, units: Sequence[Unit]) -> bytes:
-    """The start of its first slice."""
-    slices = (unit.before_gap() for unit in units if is_slice(unit.data[3] >> 1))
-    return next(slices, b"")[:_SLICE_HEADER_BYTES] + _ALL_ONES
-
-
 HEVC = Codec(
     name="hevc",
     new_parser=HevcParser,
@@ -71,7 +66,7 @@ HEVC = Codec(
     viewer_options={},
     marker_options={},
     certain_bytes=_certain_bytes,
-    empty_picture=_empty_picture,
+    empty_picture=empty_picture,
     marker_rewrites_intact_frames=True,
     shows_orphans=False,
     conceals_cut_slices=False,

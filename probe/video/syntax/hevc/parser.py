@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from probe.video.syntax.bits import BitReader, HeaderError, unwrap
+from probe.video.syntax.bits import BitReader, BitWriter, HeaderError, unwrap
 from probe.video.syntax.header import Header, Role
 from probe.video.syntax.hevc.parameters import (
     Pps,
@@ -27,6 +27,7 @@ _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
 _RECOVERY_COUNT_BYTES = 5
 _HEADER_BYTES = 64
+_SLICE_TYPES = "BPI"
 _BLANK_PICTURE_BYTES = 256
 """Enough for a slice header with its entry points."""
 
@@ -39,6 +40,12 @@ class _Slice(NamedTuple):
     type: int | None
     """None in a dependent slice segment, which repeats no field of its picture."""
     order_lsb: int = 0
+
+
+class _Notes(NamedTuple):
+    pps: Pps
+    idr_start: bytes | None
+    """The first bytes of the latest IDR picture."""
 
 
 def is_slice(kind: int) -> bool:
@@ -68,7 +75,7 @@ class HevcParser:
         """Of prevTid0Pic (8.3.1), which the next order count is unwrapped against."""
         self._references = References(0)
         self._recovery: int | None = None
-        self._idr_start: bytes | None = None
+        self._notes: _Notes | None = None
 
     def role(self, unit: bytes) -> Role:
         kind = unit[3] >> 1
@@ -112,20 +119,22 @@ class HevcParser:
         if recovery is not None:
             self._references.note_recovery_point(order, recovery)
         if kind in _IDR:
-            self._idr_start = unit[:_BLANK_PICTURE_BYTES]
+            self._notes = _Notes(head.pps, unit[:_BLANK_PICTURE_BYTES])
+        elif self._notes is None or self._notes.pps is not head.pps:
+            self._notes = _Notes(head.pps, self._notes.idr_start if self._notes else None)
         missing, orphaned = self._references.follow(
             order, references, head.sps.reorder_depth, random_access=entry
         )
         return Header(
             head.sps.geometry,
-            "BPI"[head.type or 0],
+            _SLICE_TYPES[head.type or 0],
             reference=not (unreferenced_in_layer and layer == head.sps.top_layer),
             order=order,
             restarts_order=restart,
             recovery=0 if entry else recovery,
             missing_references=missing,
             orphaned=orphaned,
-            notes=self._idr_start,
+            notes=self._notes,
         )
 
     def forget_references(self) -> None:
@@ -145,7 +154,8 @@ class HevcParser:
         # An orphaned picture is not shown at all, so it needs no blank reference. But after an
         # outage, older pictures can pass for the lost ones. A blank IDR picture drops those.
         misled = missing and not header.orphaned
-        return [header.notes] if misled and isinstance(header.notes, bytes) else []
+        assert isinstance(header.notes, _Notes)
+        return [header.notes.idr_start] if misled and header.notes.idr_start else []
 
     def blank_replacement(self, header: Header) -> bytes:
         return b""
@@ -172,6 +182,21 @@ class HevcParser:
         bits.skip(2 * sps.separate_planes)  # colour_plane_id
         order_lsb = 0 if kind in _IDR else bits.u(sps.order_bits)
         return _Slice(sps, pps, kind, address, slice_type, order_lsb)
+
+
+def empty_picture(header: Header) -> bytes:
+    """An IDR picture, because FFmpeg would make up each reference that another kind lists."""
+    assert isinstance(header.notes, _Notes)
+    bits = BitWriter()
+    bits.u(7, _IDR[0])  # forbidden_zero_bit, nal_unit_type
+    bits.u(6 + 3, 1)  # nuh_layer_id, nuh_temporal_id_plus1
+    bits.u(2, 0b10)  # first_slice_segment_in_pic_flag, no_output_of_prior_pics_flag
+    bits.ue(header.notes.pps.id)
+    bits.u(header.notes.pps.extra_bits, 0)  # slice_reserved_flag
+    bits.ue(_SLICE_TYPES.index("I"))
+    # Ones are valid for all the other fields, and then CABAC cannot start on them.
+    bits.u(128, -1)
+    return bits.nal()
 
 
 def _reference_set(bits: BitReader, sps: Sps) -> ReferenceSet:

@@ -1,13 +1,11 @@
 """What holds for every MPEG-2 stream, and what FFmpeg does with a damaged one."""
 
-from collections.abc import Sequence
 from enum import Enum, auto
 
 from probe.video.syntax.bits import START_CODE
 from probe.video.syntax.codec import Codec
-from probe.video.syntax.header import Header
 from probe.video.syntax.mpeg2 import codes
-from probe.video.syntax.mpeg2.parser import Mpeg2Parser
+from probe.video.syntax.mpeg2.parser import Mpeg2Parser, empty_picture
 from probe.video.syntax.units import Unit
 
 
@@ -60,10 +58,6 @@ def _certain_bytes(unit: Unit) -> bytes:
     return unit.before_gap()
 
 
-def _empty_picture(header: Header, units: Sequence[Unit]) -> bytes:
-    return Mpeg2Parser().blank_replacement(header)
-
-
 MPEG2 = Codec(
     name="mpeg2video",
     new_parser=Mpeg2Parser,
@@ -85,6 +79,6 @@ MPEG2 = Codec(
     # Otherwise the decoder refuses a picture that has too few bytes to be whole.
     marker_options={"flags2": "+chunks"},
     certain_bytes=_certain_bytes,
-    empty_picture=_empty_picture,
+    empty_picture=empty_picture,
     shows_reference_after_next=True,
 )

@@ -104,7 +104,12 @@ class Mpeg2Parser:
         return [empty] * min(missing, _REFERENCES_HELD) if empty else []
 
     def blank_replacement(self, header: Header) -> bytes:
-        return _as_frame(header.notes) + _EMPTY_SLICE if isinstance(header.notes, bytes) else b""
+        return empty_picture(header)
+
+
+def empty_picture(header: Header) -> bytes:
+    """The header of the latest I picture, with a slice that holds nothing."""
+    return _as_frame(header.notes) + _EMPTY_SLICE if isinstance(header.notes, bytes) else b""
 
 
 def _extension_at(unit: bytes, identifier: int) -> int | None:
