@@ -51,6 +51,10 @@ class References:
             self._lacking, self._healed_order = set(), None
 
         listed = [order + step for step, _ in references]
+        if not self._lacking and self._known.issuperset(listed):  # as in any clean stream
+            self._known = {*listed, order}
+            self._decoded.append(order)
+            return 0, False
         # One that is not used may have been left out on purpose, with its whole temporal layer.
         unknown = {order + step for step, is_used in references if is_used} - self._known
         missing = {each for each in unknown if not self._precedes_joining(each)}
