@@ -12,6 +12,7 @@ from probe.sources.recording import open_recording
 from probe.sources.stream_clock import StreamClock
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 1 << 10, 1 << 20
+_MOST_WAITING_BLOCKS = 24
 
 
 class Playback:
@@ -32,26 +33,36 @@ class Playback:
         self._chunks = recording.chunks()
 
     def pump(self, inbox: Inbox, stop: Wakeup) -> None:
-        clock, start_s = StreamClock(), time.monotonic()
-        size, held = _SMALLEST_BLOCK, b""
-        while True:
-            while len(held) < size and (chunk := next(self._chunks, b"")):
-                held += chunk
-            block, held = held[:size], held[size:]
-            if not block:
-                return
-            before_s = clock.elapsed_s
-            clock.feed(block)
-            if stop.wait(start_s + clock.elapsed_s - time.monotonic()):
+        start_s = time.monotonic()
+        for due_s, block in timed_blocks(self._chunks, self._step_s):
+            if stop.wait(start_s + due_s - time.monotonic()):
                 return
             while not inbox.has_room(len(block)):
                 if stop.wait(self._step_s):
                     return
             inbox.put(block)
-            size = _next_size(size, (clock.elapsed_s - before_s) / self._step_s)
 
     def close(self) -> None:
         self._resources.close()
+
+
+def timed_blocks(chunks: Iterator[bytes], step_s: float) -> Iterator[tuple[float, bytes]]:
+    """Each with its time. Those after a jump wait until it is known whether time passed."""
+    clock, size, held = StreamClock(), _SMALLEST_BLOCK, b""
+    waiting: list[tuple[float, bytes]] = []
+    while True:
+        while len(held) < size and (chunk := next(chunks, b"")):
+            held += chunk
+        block, held = held[:size], held[size:]
+        before_s = clock.elapsed_s
+        clock.feed(block)
+        waiting.append((clock.elapsed_s, block))
+        if not (block and clock.is_in_doubt) or len(waiting) > _MOST_WAITING_BLOCKS:
+            yield from ((at_s + clock.outages_s, data) for at_s, data in waiting if data)
+            waiting = []
+        if not block:
+            return
+        size = _next_size(size, (clock.elapsed_s - before_s) / step_s)
 
 
 def _next_size(size: int, steps_covered: float) -> int:

@@ -1,11 +1,16 @@
+from dataclasses import replace
+
 import pytest
 
-from probe.sources.playback import Playback
+from probe.sources.playback import Playback, timed_blocks
 from probe.sources.records import End
 from probe.sources.stream_clock import StreamClock
 from tests.support.live_sources import running
 from tests.support.mosquitto import wait_for
+from tests.test_oddities import PART, PLAIN
 from tools.daemon.channel import Channel
+from tools.oddities.recipe import Fault, Harm, Splice
+from tools.oddities.stream import build
 
 
 def duration_s(data):
@@ -34,6 +39,21 @@ def test_joined_recordings_last_as_long_as_their_parts(change):
 )
 def test_a_capture_lasts_about_as_long_as_its_frames(corpus, name, seconds):
     assert duration_s((corpus / "captures" / name).read_bytes()) == pytest.approx(seconds, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        replace(PLAIN, parts=(PART, PART), faults=(Fault(Harm.OUTAGE, 3, 7.3),)),
+        replace(PLAIN, parts=(PART, replace(PART, splice=Splice(20, False, False)))),
+    ],
+    ids=["an outage takes its time", "a splice takes none"],
+)
+def test_a_recording_plays_for_as_long_as_it_was_on_the_air(recipe):
+    stream = build(recipe)
+    times_s, blocks = zip(*timed_blocks(iter([stream.recording]), 0.1), strict=True)
+    assert b"".join(blocks) == stream.recording
+    assert times_s[-1] == pytest.approx(stream.end_s, abs=0.3)
 
 
 def test_a_file_is_handed_on_whole_and_then_ends(tmp_path):
