@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
 from probe.settings import Effort, Settings
-from probe.transport.records import Pes, Traffic
+from probe.transport.records import Lull, Pes, Traffic
+from probe.video.account import INPUT_SILENCE_S, PAUSE_S, TimeAccount
 from probe.video.damage.display_queue import FrameDamage
 from probe.video.damage.jobs import Worker
 from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
@@ -18,11 +21,16 @@ from probe.video.syntax.codec import Codec
 from probe.video.syntax.registry import CODECS, sniff_codec
 from probe.video.track import Track
 
-_STALL_S = 2.0
-_STALL_FRAMES = 3
 _LONGEST_FREEZE_FRAMES = 100_000
 
 _log = logging.getLogger(__name__)
+
+
+class Period(NamedTuple):
+    state: str
+    scores: Scores
+    absent_s: float = 0.0
+    """For how long pictures have been overdue at its end, while the input went on."""
 
 
 class Monitor:
@@ -39,6 +47,7 @@ class Monitor:
         """None until it has been recognised."""
         self.on_frame: Callable[[FrameScore, FrameMaps | None], None] | None = None
         self.shown_size: tuple[int, int] | None = None
+        self.account = TimeAccount()
         self._mode = Mode(settings.decode)
         self._policy = Policy(
             self._mode,
@@ -53,8 +62,8 @@ class Monitor:
         self._received = False
         self._refusal_logged = False
         self._last: FrameScore | None = None
-        self._heard_s: float | None = None
-        self._frozen_since_s: float | None = None
+        self._has_picture = False
+        """Whether any frame of this period has arrived."""
 
     @property
     def saliency(self) -> str:
@@ -66,47 +75,81 @@ class Monitor:
         self._policy.references_only = effort is Effort.REDUCED
         self._scorer.saliency.frugal = effort is not Effort.FULL
 
-    def push(self, pes: Pes, now_s: float | None) -> None:
-        if now_s is not None:
-            self._count_freeze(now_s)
-        self._received, self._heard_s, self._frozen_since_s = True, now_s, None
+    def push(self, pes: Pes) -> None:
+        self._received = True
         if self._track is None:
             self.codec = self.codec or sniff_codec(pes.data)
             if self.codec is None or self.codec not in CODECS:
                 return
             self._track = Track(
-                CODECS[self.codec], self._policy, self._watch, self._new_worker, self._frame_rate
+                CODECS[self.codec],
+                self._policy,
+                self._watch,
+                self._new_worker,
+                self._frame_rate,
+                self.account,
             )
         self._score(self._track.push(pes))
 
     def flush(self, *, unfinished: bool = True) -> None:
-        """Score what is still held. The silence that follows is not charged to the picture."""
+        """Score what is still held."""
         if self._track:
             self._score(self._track.flush(unfinished=unfinished))
-        self._heard_s = self._frozen_since_s = None
+        self._add_lost(self.account.take_owed())
 
-    def change_stream(self, codec: str | None) -> None:
-        """The service's video now comes from another PID or in another codec."""
+    def finish(self, lull: Lull) -> None:
+        """The input has ended, `lull` after the video's last packet."""
+        self.flush(unfinished=False)
+        self._add_lost(self.account.charge_at_end(lull))
+        if not self.account.holds_picture(lull):
+            self.account.close()
+
+    def change_stream(self, codec: str | None, *, has_video: bool) -> None:
+        """The service's video now comes from another PID, in another codec, or not at all."""
         self.flush()
         self.codec, self._track = codec, None
+        if has_video and (codec is None or codec in CODECS):
+            self.account.announce_change()
+        else:
+            self.account.close()
 
-    def take_period(self, traffic: Traffic, now_s: float | None) -> tuple[str, Scores]:
+    def take_period(self, traffic: Traffic, lull: Lull) -> Period:
         """The state and the scores since the last call."""
-        if now_s is not None:
-            self._notice_stall(now_s)
-            if self._received:
-                self._count_freeze(now_s)
-            elif self._frozen_since_s is not None:
-                self._frozen_since_s = now_s
         scores, self._pool = self._pool.scores(), self._new_pool()
         received, self._received = self._received, False
+        has_picture, self._has_picture = self._has_picture, False
+        counts = Scores(scores.frames, scores.damaged_frames, scores.lost_frames)
         if 2 * traffic.scrambled_packets > traffic.packets:
-            return "scrambled", Scores()
-        if scores.frames:
-            return "ok", scores
+            return Period("scrambled", counts)
+        absent_s = 0.0
+        if lull.input_silent_s <= INPUT_SILENCE_S:
+            absent_s = min(self.account.overdue_s(lull), lull.input_flowing_s)
+        if has_picture:
+            return Period("ok", scores, absent_s)
         if self._is_unsupported():
-            return "unsupported_codec", Scores()
-        return "no_pictures" if received or traffic.packets else "no_video", Scores()
+            return Period("unsupported_codec", counts)
+        if self._last and not scores.frames and self.account.holds_picture(lull):
+            return Period("ok", self._scores_of_standing(self._last))
+        return Period(
+            "no_pictures" if received or traffic.packets else "no_video", counts, absent_s
+        )
+
+    def settle(self, lull: Lull) -> None:
+        """If the video has stopped, no later frame will push out those that are held back."""
+        is_quiet = lull.quiet_s > PAUSE_S
+        has_stopped = is_quiet or self.account.is_scrambled or lull.input_silent_s > INPUT_SILENCE_S
+        if self._track and has_stopped:
+            self._score(self._track.drain(ends_frame=is_quiet))
+            self._add_lost(self.account.take_owed())
+        if self._track and self._track.oversized:
+            self.account.close()
+        self._add_lost(self.account.charge_in_advance(lull))
+
+    def _scores_of_standing(self, picture: FrameScore) -> Scores:
+        """Of a period in which that picture stayed on the screen, and no other was due."""
+        pool = self._new_pool()
+        pool.add(picture)
+        return replace(pool.scores(), frames=0, damaged_frames=0, lost_frames=0)
 
     def _is_unsupported(self) -> bool:
         size = self._track.oversized if self._track else None
@@ -119,24 +162,12 @@ class Monitor:
             )
         return size is not None or (self.codec is not None and self.codec not in CODECS)
 
-    def _notice_stall(self, now_s: float) -> None:
-        """Timestamps show an outage only once it is over; a report cannot wait for that."""
-        heard_s, last = self._heard_s, self._last
-        if heard_s is None or last is None:
-            return
-        if now_s - heard_s > max(_STALL_S, _STALL_FRAMES * last.duration_s):
-            self.flush()
-            self._frozen_since_s = heard_s
-
-    def _count_freeze(self, now_s: float) -> None:
-        if self._frozen_since_s is None or self._last is None:
-            return
-        pts, duration_s = self._last.pts, self._last.duration_s
-        count = min(round((now_s - self._frozen_since_s) / duration_s), _LONGEST_FREEZE_FRAMES)
-        for index in range(1, count + 1):
-            later = pts + round(index * duration_s * TICKS_PER_S)
-            self._add(unseen_frame(later, duration_s, None, 1), None)
-        self._frozen_since_s = now_s
+    def _add_lost(self, count: int) -> None:
+        """Frames after the last one, of which only the clock tells."""
+        pts, period_s = self._last.pts if self._last else 0, self.account.period_s
+        for index in range(1, min(count, _LONGEST_FREEZE_FRAMES) + 1):
+            later = pts + round(index * period_s * TICKS_PER_S)
+            self._add(unseen_frame(later, period_s, None, 1), None)
 
     def _new_worker(self, codec: Codec) -> Worker[Weighing]:
         from probe.video.damage.worker import InlineWorker  # this loads PyAV
@@ -145,6 +176,12 @@ class Monitor:
 
     def _score(self, frames: Iterable[FrameDamage[Weighing]]) -> None:
         for damage in frames:
+            if not damage.frame.lost:
+                if owed := self.account.take_owed(damage.frame):
+                    self._add_lost(owed)
+                self._has_picture = True
+            elif not self.account.less_credit(1):
+                continue
             if self.shown_size is None:
                 self.shown_size = damage.frame.header.geometry.shown
             maps = damage.measurement.maps if damage.measurement else None

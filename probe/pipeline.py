@@ -9,13 +9,14 @@ from probe.errors import UsageError
 from probe.monitor import Monitor
 from probe.quality.mos_table import load_table
 from probe.quality.pooling import Pool
-from probe.quality.records import FrameScore, Scores
+from probe.quality.records import FrameScore
 from probe.quality.scorer import Scorer
 from probe.saliency.faces import FaceDetector, open_detector
 from probe.settings import DECODE_MODES, Effort, Settings
 from probe.summary import ServiceSummary, Summary
 from probe.transport.demux import Demux
-from probe.transport.records import Pes, Service, ServiceList, Traffic
+from probe.transport.records import Lull, Pes, Service, ServiceList, Traffic
+from probe.video.account import PAUSE_S
 from probe.video.picture import FrameMaps
 
 __all__ = ["FrameListener", "Pipeline", "ServiceSummary", "Summary"]
@@ -65,15 +66,15 @@ class Pipeline:
         self._by_pid: dict[int | None, list[Monitor]] = {}
 
     def feed(self, data: bytes | bytearray | memoryview, now_s: float | None = None) -> None:
-        """Take transport stream bytes. `now_s` is monotonic, and only serves to notice a stall."""
-        self.feed_events(self._demux.feed(data), now_s)
+        """Take transport stream bytes. If they are live, `now_s` is their monotonic time."""
+        self.feed_events(self._demux.feed(data, now_s))
 
     def feed_events(self, events: Iterable[Pes | ServiceList], now_s: float | None = None) -> None:
-        """Take video that is already demultiplexed."""
+        """Take video that is already demultiplexed. Its time is that of each `Pes.moment`."""
         for event in events:
             if isinstance(event, Pes):
                 for monitor in self._by_pid.get(event.pid, ()):
-                    monitor.push(event, now_s)
+                    monitor.push(event)
             else:
                 self._follow(event.services)
 
@@ -85,11 +86,18 @@ class Pipeline:
         """The probe itself lost input here. Scoring resumes at the next entry point."""
         self.feed_events(self._demux.interrupt())
         self.flush()
+        for _, monitor in self._services.values():
+            monitor.account.excuse_until(self._demux.lull(None).now_s)
+
+    def await_input(self, since_s: float) -> None:
+        """After `interrupt`: the input itself has failed, so silence from `since_s` on counts."""
+        self._demux.await_input(since_s)
 
     def finish(self) -> None:
         """The transport stream has ended."""
         self.feed_events(self._demux.finish())
-        self.flush(unfinished=False)
+        for service, monitor in self._services.values():
+            monitor.finish(self._demux.lull(service.video_pid))
 
     def flush(self, *, unfinished: bool = True) -> None:
         """Score the frames that are still held back."""
@@ -112,12 +120,24 @@ class Pipeline:
         known = self._services.get(_key(service)) or self._departed.get(_key(service))
         return known[1].shown_size if known else None
 
+    def settle(self, now_s: float | None) -> None:
+        """Where video has stopped, score the frames that are held back and those now overdue."""
+        for pid in list(self._by_pid):
+            if pid is not None and self._demux.lull(pid).quiet_s > PAUSE_S:
+                self.feed_events(self._demux.end_early(pid))
+        for service, monitor in self._services.values():
+            monitor.settle(self._demux.lull(service.video_pid, now_s))
+
     def take_summary(self, now_s: float | None = None) -> Summary:
         """The period since the last call."""
+        self.settle(now_s)
         traffic = self._demux.take_traffic()
-        departed = [_summarise(*each, {}, None) for each in self._departed.values()]
+        departed = [_summarise(*each, {}, Lull(0)) for each in self._departed.values()]
         self._departed.clear()
-        current = [_summarise(*each, traffic, now_s) for each in self._services.values()]
+        current = [
+            _summarise(service, monitor, traffic, self._demux.lull(service.video_pid, now_s))
+            for service, monitor in self._services.values()
+        ]
         services = (*(each for each in departed if each.scores.frames), *current)
         return Summary(self._demux.take_counters(), services)
 
@@ -148,7 +168,8 @@ class Pipeline:
                     self._frame_rate,
                 )
             elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
-                monitor.change_stream(service.codec)
+                monitor.change_stream(service.codec, has_video=service.video_pid is not None)
+            monitor.account.has_stills = service.has_stills
             monitor.set_effort(self._effort)
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)
@@ -156,6 +177,7 @@ class Pipeline:
             self._by_pid.setdefault(service.video_pid, []).append(monitor)
         for key, (service, monitor) in previous.items():
             monitor.flush()
+            monitor.account.close()
             if monitor.shown_size and len(self._departed) < _MAX_DEPARTED:
                 self._departed[key] = service, monitor
 
@@ -166,11 +188,11 @@ def _key(service: Service) -> _Key:
 
 
 def _summarise(
-    service: Service, monitor: Monitor, traffic: dict[int, Traffic], now_s: float | None
+    service: Service, monitor: Monitor, traffic: dict[int, Traffic], lull: Lull
 ) -> ServiceSummary:
     pid = service.video_pid
-    state, scores = monitor.take_period(
-        Traffic() if pid is None else traffic.get(pid, Traffic()), now_s
+    state, scores, absent_s = monitor.take_period(
+        Traffic() if pid is None else traffic.get(pid, Traffic()), lull
     )
-    saliency = monitor.saliency if scores != Scores() else None
-    return ServiceSummary(replace(service, codec=monitor.codec), state, scores, saliency)
+    saliency = monitor.saliency if state == "ok" else None
+    return ServiceSummary(replace(service, codec=monitor.codec), state, scores, saliency, absent_s)

@@ -35,6 +35,8 @@ class ServiceSummary:
     state: str
     scores: Scores
     saliency: str | None = None
+    absent_s: float = 0.0
+    """For how long pictures have been overdue, while a live input went on. It is no JSON field."""
 
     @property
     def service_id(self) -> int | None:

@@ -11,8 +11,8 @@ from probe.settings import Settings
 from tests.support.rig import NULL_PACKET, without_video
 from tools.daemon.channel import FRAME_RATE, Channel
 
-HELD = 1
-"""The last picture before a stall waits in the demultiplexer for the start of the next."""
+PCR_STEP = 1
+"""A frame has the time of the PCR before it, and the channel sends one with every second frame."""
 
 
 class Live:
@@ -63,18 +63,19 @@ class Live:
 def test_a_stall_counts_as_frozen_frames_before_it_ends(stop, seconds):
     service = stop(Live().play(2), seconds).summary()
     scores, frozen = service.scores, round(seconds * FRAME_RATE)
-    assert (service.state, scores.lost_frames, scores.damaged_frames) == ("ok", frozen, frozen)
-    assert scores.frames == pytest.approx(2 * FRAME_RATE + frozen, abs=HELD)
-    assert scores.wmber == pytest.approx(1 - frozen / scores.frames)
+    assert (service.state, scores.damaged_frames) == ("ok", scores.lost_frames)
+    assert scores.lost_frames == pytest.approx(frozen, abs=PCR_STEP)
+    assert scores.frames == pytest.approx(2 * FRAME_RATE + frozen, abs=PCR_STEP)
+    assert scores.wmber == pytest.approx(1 - scores.lost_frames / scores.frames)
 
 
-def test_a_silence_of_under_two_seconds_is_not_yet_a_stall():
-    scores = Live().play(2).pause(1.8).scores()
+def test_a_silence_of_all_input_for_under_two_seconds_is_not_yet_a_stall():
+    scores = Live().play(2).fall_silent(1.8).scores()
     assert (scores.lost_frames, scores.wmber) == (0, 1)
 
 
 def test_video_that_comes_late_but_whole_is_flawless():
-    live = Live().play(2).pause(1.8)
+    live = Live().play(2).pause(1.2)
     first, second = live.scores(), live.play(2).last_scores()
     assert (first.frames + second.frames, second.wmber) == (4 * FRAME_RATE, 1)
 
@@ -82,8 +83,8 @@ def test_video_that_comes_late_but_whole_is_flawless():
 def test_a_stall_across_a_summary_is_shared_between_the_periods():
     live = Live().play(2)
     first, second = live.stall(3).scores(), live.stall(1).play(2).last_scores()
-    assert first.lost_frames == 3 * FRAME_RATE
-    assert second.lost_frames == pytest.approx(1 * FRAME_RATE, abs=HELD)
+    assert first.lost_frames == pytest.approx(3 * FRAME_RATE, abs=PCR_STEP)
+    assert second.lost_frames == pytest.approx(1 * FRAME_RATE, abs=PCR_STEP)
     assert first.frames + second.frames == 8 * FRAME_RATE
 
 
@@ -94,7 +95,9 @@ def test_a_stall_costs_its_length_once_wherever_a_summary_falls(seconds, data):
     live = Live().play(2)
     first = live.stall(before_s).scores()
     second = live.stall(seconds - before_s).play(2).last_scores()
-    assert first.lost_frames + second.lost_frames == pytest.approx(seconds * FRAME_RATE, abs=HELD)
+    assert first.lost_frames + second.lost_frames == pytest.approx(
+        seconds * FRAME_RATE, abs=PCR_STEP
+    )
     assert first.frames + second.frames == (2 + seconds + 2) * FRAME_RATE
 
 
@@ -103,7 +106,7 @@ def test_a_stall_that_outlasts_a_period_is_not_charged_to_the_one_in_which_it_en
     for _ in range(2):
         live.stall(3).summary()
     scores = live.stall(1).play(2).last_scores()
-    assert scores.lost_frames == pytest.approx(1 * FRAME_RATE, abs=HELD)
+    assert scores.lost_frames == pytest.approx(1 * FRAME_RATE, abs=PCR_STEP)
 
 
 def test_the_period_after_a_stall_is_flawless():
@@ -117,14 +120,14 @@ def test_the_period_after_a_stall_is_flawless():
 def test_each_stall_is_noticed():
     live = Live()
     first, second = live.play(2).stall(3).scores(), live.play(2).stall(4).scores()
-    assert first.lost_frames == 3 * FRAME_RATE
-    assert second.lost_frames == pytest.approx(4 * FRAME_RATE, abs=HELD)
+    assert first.lost_frames == pytest.approx(3 * FRAME_RATE, abs=PCR_STEP)
+    assert second.lost_frames == pytest.approx(4 * FRAME_RATE, abs=PCR_STEP)
 
 
 def test_a_listener_gets_the_frozen_frames_a_period_apart():
     live = Live().play(2).stall(3)
-    live.summary()
-    last_shown, *frozen = frames = live.frames[-3 * FRAME_RATE - 1 :]
+    lost = live.summary().lost_frames
+    last_shown, *frozen = frames = live.frames[-lost - 1 :]
     assert not last_shown.lost
     assert {(frame.lost, frame.wmber) for frame in frozen} == {(True, 0)}
     steps = {later.pts - earlier.pts for earlier, later in itertools.pairwise(frames)}

@@ -1,4 +1,4 @@
-"""The generator of odd streams: FFmpeg reads from them what it claims, and its truth adds up."""
+"""The generator of odd streams, checked by FFmpeg and by its own sums; and the probe on a few."""
 
 import io
 import math
@@ -10,7 +10,7 @@ import pytest
 
 from tools.oddities.clips import clip
 from tools.oddities.draw import draw_recipe
-from tools.oddities.judge import Answer, is_right
+from tools.oddities.judge import Answer, failures, is_right
 from tools.oddities.recipe import (
     CLOCK_WRAP,
     Carriage,
@@ -159,3 +159,8 @@ def test_what_passes_for_right():
     for lost, passes in (10, range(8, 13)), (50, range(45, 56)):
         stream = replace(faulty, lost_frames=lost)
         assert [n for n in range(99) if is_right(Answer(144, n, n), stream)] == list(passes)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_probe_gives_the_right_answer(seed):
+    assert failures(build(draw_recipe(seed))) == []

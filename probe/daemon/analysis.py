@@ -1,6 +1,7 @@
 """The pipeline, kept alive: a stream that trips it costs some frames, and not the daemon."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -10,6 +11,7 @@ from probe.pipeline import Pipeline, Summary
 from probe.runtime.fault_log import FaultLog
 from probe.settings import Effort, Settings
 from probe.sources.records import Chunk
+from probe.transport.arrival import PAUSE_S
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -38,7 +40,7 @@ class Analysis:
         self._effort = self._cheapest = Effort.FULL
         self._fed = False
         self._restarts = 0
-        self._now_s = float("-inf")
+        self._now_s = self._fed_s = -math.inf
         self._faults = FaultLog(_log)
 
     def feed(self, chunk: Chunk, effort: Effort) -> None:
@@ -48,13 +50,24 @@ class Analysis:
             self._guard(lambda pipeline: pipeline.set_effort(effort))
         self._cheapest = max(self._cheapest, effort) if self._fed else effort
         self._fed = True
-        self._now_s = max(self._now_s, chunk.last_s)
-        self._guard(lambda pipeline: pipeline.feed(chunk.data, self._now_s))
+        data = memoryview(chunk.data)
+        if PAUSE_S < chunk.last_s - self._fed_s < math.inf:
+            # The first byte goes ahead with its own time, which shows where a pause ended.
+            self._feed(data[:1], chunk.first_s)
+            data = data[1:]
+        self._feed(data, chunk.last_s)
 
-    def interrupt(self) -> None:
+    def note_silence(self, until_s: float) -> None:
+        """The input has had no signal until then."""
+        self._now_s = max(self._now_s, until_s)
+
+    def interrupt(self, *, input_failed: bool = False) -> None:
         self._guard(Pipeline.interrupt)
+        if input_failed and self._fed_s > -math.inf:
+            self._pipeline.await_input(self._fed_s)
 
     def finish(self) -> None:
+        self._guard(lambda pipeline: pipeline.settle(self._now_s))
         self._guard(Pipeline.finish)
 
     def select(self, service_id: int | None) -> None:
@@ -66,7 +79,7 @@ class Analysis:
         return self._pipeline.wanted_pids()
 
     def take_period(self) -> Period:
-        """Time moves on only with input, so neither silence nor a backlog reads as a freeze."""
+        """Time moves on only with input or a lost signal, so that a backlog is no freeze."""
         summary = self._guard(lambda pipeline: pipeline.take_summary(self._now_s))
         period = Period(
             summary or self._pipeline.take_summary(self._now_s),
@@ -76,6 +89,11 @@ class Analysis:
         )
         self._fed, self._cheapest, self._restarts = False, self._effort, 0
         return period
+
+    def _feed(self, data: memoryview, arrival_s: float) -> None:
+        self._fed_s = max(self._fed_s, arrival_s)
+        self._now_s = max(self._now_s, arrival_s)
+        self._guard(lambda pipeline: pipeline.feed(data, self._fed_s))
 
     def _guard(self, step: Callable[[Pipeline], _Result]) -> _Result | None:
         try:

@@ -61,13 +61,14 @@ class Loop:
         match item:
             case Chunk():
                 self._feed(item, now_s)
-            case Break():
-                self._analysis.interrupt()
+            case Break(input_failed):
+                self._analysis.interrupt(input_failed=input_failed)
             case Selection(service_id):
                 self._close_period()
                 self._analysis.select(service_id)
                 self._silence.hear(now_s)
             case End():
+                self._note_silence(now_s)
                 self._close_period(last=True)
                 return item
             case None:
@@ -95,7 +96,8 @@ class Loop:
     def _note_silence(self, until_s: float) -> None:
         if self._silence.lasts_until(until_s):
             _log.info("the input has no signal")
-            self._analysis.interrupt()
+        if self._silence.lost:
+            self._analysis.note_silence(until_s)
 
     def _close_period(self, *, last: bool = False) -> None:
         """Report a part of an interval, unless it is a sliver that would read as no signal."""

@@ -111,7 +111,7 @@ def resident_bytes() -> int:
 
 def _observations(period: Period) -> list[Observation]:
     return [
-        Observation(s.service.service_id, s.service.name, s.state, s.scores.mos)
+        Observation(s.service.service_id, s.service.name, s.state, s.scores.mos, s.absent_s)
         for s in period.summary.services
     ]
 

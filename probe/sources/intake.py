@@ -94,7 +94,7 @@ class Intake:
             finally:
                 self._is_open = False
                 self._source.close()
-            self._inbox.mark(Break())
+            self._inbox.mark(Break(input_failed=True))
             self._inbox.beat()
             if self._stop.wait(backoff.next_delay_s()):
                 return

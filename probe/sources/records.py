@@ -16,6 +16,9 @@ class Chunk:
 class Break:
     """The probe itself lost input here. The viewer did not."""
 
+    input_failed: bool = False
+    """The input is being opened again. If that takes long, it is an outage after all."""
+
 
 @dataclass(frozen=True, slots=True)
 class Selection:

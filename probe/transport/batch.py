@@ -64,5 +64,9 @@ class Segment:
         losses = self.batch.losses.get(pid, ())
         return [loss for loss in losses if self.start <= loss.row < self.stop]
 
+    def loss_rows(self) -> list[int]:
+        """Of all PIDs, in order."""
+        return sorted(loss.row for pid in self.batch.losses for loss in self.losses(pid))
+
     def splices(self, pid: int) -> list[int]:
         return [row for row in self.batch.splices.get(pid, ()) if self.start <= row < self.stop]

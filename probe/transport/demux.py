@@ -7,12 +7,13 @@ No reference to the caller's buffer outlives a call.
 from collections.abc import Iterable
 
 from probe.transport import tables
+from probe.transport.clock import MultiplexClock
 from probe.transport.continuity import Continuity
 from probe.transport.counters import Tally, TransportCounters
 from probe.transport.directory import Directory
 from probe.transport.framing import Framer, Run
 from probe.transport.packets import Packets, pid_of
-from probe.transport.records import Pes, ServiceList, Traffic
+from probe.transport.records import Lull, Pes, ServiceList, Traffic
 from probe.transport.signalling import Signalling
 from probe.transport.timing import Timing
 from probe.transport.tracks import Tracks
@@ -30,13 +31,21 @@ class Demux:
         self._filtered = filtered
         self._tally = Tally()
         self._directory = Directory(service_id)
-        self._tracks = Tracks(one_service=service_id is not None)
+        self._clock = MultiplexClock(self._tally)
+        self._tracks = Tracks(self._clock.moment_at, one_service=service_id is not None)
         self._until_sweep = _SWEEP_PACKETS
         self._start_afresh()
 
-    def feed(self, data: bytes | bytearray | memoryview) -> list[Pes | ServiceList]:
-        """Raises `ProbeError` if more services are selected than the limit allows."""
-        return self._read(self._framer.feed(data))
+    def feed(
+        self, data: bytes | bytearray | memoryview, now_s: float | None = None
+    ) -> list[Pes | ServiceList]:
+        """`now_s` is when live data arrived. Raises `ProbeError` for too many services."""
+        if not len(data):
+            return []
+        self._clock.begin(now_s)
+        events = self._read(self._framer.feed(data))
+        self._clock.end()
+        return events
 
     def finish(self) -> list[Pes | ServiceList]:
         """The input has ended. At least one `ServiceList` has come out by the end of this call."""
@@ -49,6 +58,18 @@ class Demux:
         events = self._tracks.flush()
         self._start_afresh()
         return events
+
+    def lull(self, pid: int | None, now_s: float | None = None) -> Lull:
+        """For how long a video PID has been away. `now_s` is on the scale of the arrival times."""
+        return self._clock.lull(None if pid is None else self._tracks.heard_s(pid), now_s)
+
+    def await_input(self, since_s: float) -> None:
+        """After an interruption: silence from that arrival time on is the stream's own."""
+        self._clock.begin(since_s)
+
+    def end_early(self, pid: int) -> list[Pes | ServiceList]:
+        """The open PES of a PID that has gone quiet. Otherwise only the next one would end it."""
+        return self._tracks.end_early(pid)
 
     def take_counters(self) -> TransportCounters:
         """Counts since the last call."""
@@ -65,13 +86,15 @@ class Demux:
         lineup = self._directory.lineup
         clocks = {p.pcr_pid for p in lineup.programmes.values() if p.pcr_pid is not None}
         fixed = {tables.PAT_PID, tables.CAT_PID, tables.SDT_PID}
-        return frozenset({*fixed, *lineup.pmt_pids.values(), *clocks, *self._tracks.video_pids})
+        videos = self._tracks.video_pids | lineup.private_pids
+        return frozenset({*fixed, *lineup.pmt_pids.values(), *clocks, *videos})
 
     def listed_service_ids(self) -> tuple[int, ...]:
         """Every programme number in the latest PAT, selected or not."""
         return self._directory.listed_ids
 
     def _start_afresh(self) -> None:
+        self._clock.interrupt()
         self._framer = Framer(self._tally)
         self._continuity = Continuity(self._tally)
         self._signalling = Signalling(self._directory, self._tally)
@@ -99,9 +122,10 @@ class Demux:
     def _read_packets(self, packets: Packets) -> list[Pes | ServiceList]:
         events: list[Pes | ServiceList] = []
         for segment, sightings in self._signalling.split(self._continuity.check(packets)):
-            self._timing.check(segment, sightings)
+            self._timing.check(segment, self._clock.read(segment), sightings)
             events += self._tracks.push(segment)
             if (lineup := self._directory.lineup) is not self._tracks.lineup:
+                self._clock.follow(lineup)
                 self._timing.follow(lineup)
                 events += self._tracks.follow(lineup)
         self._last_pid = pid_of(packets.packet(packets.count - 1))

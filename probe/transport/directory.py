@@ -4,7 +4,7 @@ A table is new when its bytes are: a receiver that changes channel gets other ta
 version number.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from probe.errors import ProbeError
 from probe.transport import tables
@@ -31,6 +31,11 @@ class Lineup:
     def complete(self) -> bool:
         return self.has_pat and len(self.programmes) == len(self.pmt_pids)
 
+    @property
+    def private_pids(self) -> set[int]:
+        """Those that may yet turn out to be a service's video."""
+        return {pid for each in self.programmes.values() for pid in each.private_pids}
+
 
 class Directory:
     """Takes sections with a good CRC and keeps `lineup` current."""
@@ -44,6 +49,7 @@ class Directory:
         self._stream_id: int | None = None
         self._pmt_pids: dict[int, int] = {}
         self._programmes: dict[int, Programme] = {}
+        self._private_video_pids: set[int] = set()
         self._names: dict[int, str] = {}
         self._names_stream_id: int | None = None
         self._has_cat = False
@@ -65,6 +71,14 @@ class Directory:
         if len(self._seen) >= _MAX_REMEMBERED_SECTIONS:
             self._seen.clear()
         self._seen[key] = raw
+        return self._update()
+
+    def note_video(self, pid: int) -> bool:
+        """One of the lineup's `private_pids` carries video. Says whether the lineup changed."""
+        self._private_video_pids.add(pid)
+        return self._update()
+
+    def _update(self) -> bool:
         lineup = self._lineup()
         if changed := lineup != self.lineup:
             self.lineup = lineup
@@ -81,6 +95,9 @@ class Directory:
         if any(number not in parts for number in range(section.last_number + 1)):
             return
         listed = tables.parse_pat(b"".join(parts[n].body for n in range(section.last_number + 1)))
+        if not listed and self._programmes:
+            # There is no channel to change to. Servers send this while their tuner has no signal.
+            return
         chosen = {n: pid for n, pid in listed.items() if self._service_id in (None, n)}
         if len(chosen) > MAX_SERVICES:
             self._pat_parts = {}
@@ -116,18 +133,26 @@ class Directory:
         self._names.update(tables.parse_sdt(section.body))
 
     def _lineup(self) -> Lineup:
+        self._private_video_pids &= {p for e in self._programmes.values() for p in e.private_pids}
+        programmes = {n: self._with_private_video(each) for n, each in self._programmes.items()}
         services = []
         for number in sorted(self._pmt_pids):
-            programme = self._programmes.get(number)
-            video = (programme.video_pid, programme.codec) if programme else (None, None)
-            services.append(Service(number, self._names.get(number), *video))
+            name, known = self._names.get(number), programmes.get(number)
+            video = (known.video_pid, known.codec) if known else (None, None)
+            services.append(Service(number, name, *video, bool(known and known.has_stills)))
         return Lineup(
             dict(self._pmt_pids),
-            dict(self._programmes),
+            programmes,
             tuple(services),
             has_pat=self._stream_id is not None,
             has_cat=self._has_cat,
         )
+
+    def _with_private_video(self, programme: Programme) -> Programme:
+        for pid in programme.private_pids:
+            if pid in self._private_video_pids:
+                return replace(programme, video_pid=pid, private_pids=())
+        return programme
 
 
 def _edition(section: Section) -> tuple[int, int, int]:

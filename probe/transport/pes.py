@@ -6,6 +6,7 @@ the run: unit starts, adaptation fields, losses and changes of scrambling.
 
 import logging
 from bisect import bisect_right
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from probe.transport.packets import (
     UNIT_START,
 )
 from probe.transport.pes_header import PADDING_START, START_CODE, declared_size, parse_header
-from probe.transport.records import Gap, Pes, Traffic
+from probe.transport.records import Gap, Moment, Pes, Traffic
 
 MAX_PES_BYTES = 8 << 20
 _MAX_PES_PACKETS = MAX_PES_BYTES // PAYLOAD_BYTES
@@ -32,9 +33,23 @@ _log = logging.getLogger(__name__)
 class _OpenPes:
     """A PES packet in the making, header included."""
 
-    __slots__ = ("corrupt", "data", "discontinuity", "gaps", "packets", "scrambled_packets")
+    __slots__ = (
+        "corrupt",
+        "data",
+        "discontinuity",
+        "gaps",
+        "is_remainder",
+        "moment",
+        "packets",
+        "scrambled_packets",
+    )
 
-    def __init__(self, discontinuity: bool) -> None:
+    def __init__(
+        self, moment: Moment, *, discontinuity: bool = False, is_remainder: bool = False
+    ) -> None:
+        self.moment = moment
+        self.is_remainder = is_remainder
+        """It is what follows a PES that was handed on early. Only a loss in it is of interest."""
         self.data = bytearray()
         self.gaps: dict[int, int] = {}
         self.corrupt: dict[int, bytes] = {}
@@ -57,10 +72,13 @@ class _OpenPes:
 class PesAssembler:
     """Nothing comes out before the first PES start."""
 
-    def __init__(self, pid: int) -> None:
-        self._pid = pid
+    def __init__(self, pid: int, moment_at: Callable[[int], Moment]) -> None:
+        """`moment_at` tells when a row of the current segment came."""
+        self.heard_s: float | None = None
+        """When the latest packet came."""
+        self._pid, self._moment_at = pid, moment_at
         self._open: _OpenPes | None = None
-        self._spliced = self._limit_logged = False
+        self._spliced = self._was_clear = self._limit_logged = False
         self._packets = self._scrambled_packets = self._oversized = 0
 
     def count(self, segment: Segment) -> None:
@@ -86,6 +104,15 @@ class PesAssembler:
         """End the open PES, and wait for the next start."""
         return self._close(unfinished=self._open is not None and not self._open.complete)
 
+    def end_early(self) -> Pes | None:
+        """The PID has gone quiet, so do not wait for the next start to end the open PES."""
+        pes = self._open
+        if pes is None or pes.is_remainder:
+            return None
+        ended = self._close(unfinished=False)
+        self._open = _OpenPes(pes.moment, is_remainder=True)
+        return ended
+
     def take_traffic(self) -> Traffic:
         traffic = Traffic(self._packets, self._scrambled_packets, self._oversized)
         self._packets = self._scrambled_packets = self._oversized = 0
@@ -105,6 +132,7 @@ class PesAssembler:
         breaks = _breaks(rows, headers, list(losses))
         edges = [*breaks.tolist(), len(rows)]
         self._packets += len(rows)
+        self.heard_s = self._moment_at(int(rows[-1])).time_s
         spliced = 0
         for index, end, row, header in zip(
             edges, edges[1:], rows[breaks].tolist(), headers[breaks].tolist(), strict=False
@@ -115,7 +143,8 @@ class PesAssembler:
                 if pes := self._close(unfinished=False):
                     ended.append((row, pes))
                 passed = bisect_right(splices, row)
-                self._open = _OpenPes(self._spliced or passed > spliced)
+                discontinuity = self._spliced or passed > spliced
+                self._open = _OpenPes(self._moment_at(row), discontinuity=discontinuity)
                 self._spliced, spliced = False, passed
             self._extend(header, payloads[index * PAYLOAD_BYTES : end * PAYLOAD_BYTES], end - index)
         return spliced
@@ -165,25 +194,28 @@ class PesAssembler:
         if before_start:
             self._open.lose(before_start * PAYLOAD_BYTES, loss.corrupt)
         ended = self._close(unfinished=False)
-        self._open = _OpenPes(discontinuity=False)
+        self._open = _OpenPes(self._moment_at(loss.row))
         self._open.lose((loss.packets - before_start) * PAYLOAD_BYTES)
         return ended
 
     def _close(self, *, unfinished: bool) -> Pes | None:
         pes, self._open = self._open, None
-        if pes is None:
+        if pes is None or (pes.is_remainder and not pes.gaps):
             return None
         data, gaps = pes.data, pes.gaps
         intact = min(gaps) if gaps else len(data)
         header = parse_header(data, intact)
         # A few scrambled packets among clear ones are bit errors, and stay in as gaps.
         scrambled = 2 * pes.scrambled_packets >= max(pes.packets, 1)
+        was_clear, self._was_clear = self._was_clear, not scrambled
+        if was_clear and header is not None:
+            scrambled = False  # the scrambling has set in within this PES, and its start is of use
         if header is not None and header.scrambled:
             self._scrambled_packets += pes.packets - pes.scrambled_packets
             scrambled = True
         if scrambled or (not gaps and data.startswith(PADDING_START)):
             self._spliced |= pes.discontinuity
-            return None
+            return self._as_scrambled(pes, unfinished=unfinished) if scrambled else None
         if header is None:
             if unfinished and not gaps and START_CODE.startswith(data[:3]):
                 return None
@@ -198,7 +230,15 @@ class PesAssembler:
         if gaps:
             marks = tuple(Gap(at - begin, n, pes.corrupt.get(at, b"")) for at, n in gaps.items())
         payload = bytes(memoryview(data)[begin:])
-        return Pes(self._pid, payload, pts, dts, marks, pes.discontinuity, unfinished)
+        return Pes(
+            self._pid, payload, pts, dts, marks, pes.discontinuity, unfinished, moment=pes.moment
+        )
+
+    def _as_scrambled(self, pes: _OpenPes, *, unfinished: bool) -> Pes:
+        gaps = (Gap(0, pes.packets * PAYLOAD_BYTES),)
+        return Pes(
+            self._pid, b"", gaps=gaps, unfinished=unfinished, scrambled=True, moment=pes.moment
+        )
 
 
 def _breaks(rows: Rows, headers: Headers, loss_rows: list[int]) -> Rows:

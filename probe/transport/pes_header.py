@@ -5,6 +5,7 @@ from typing import NamedTuple
 START_CODE = b"\0\0\1"
 PADDING_START = START_CODE + b"\xbe"
 LENGTH_END = 6
+_CODES = (START_CODE, b"\0" + START_CODE)
 _FIXED_BYTES = 9
 _STAMP_BYTES = 5
 _FIRST_STREAM_ID = 0xBD
@@ -45,12 +46,28 @@ def starts_video(payload: memoryview) -> bool:
     return len(payload) > 3 and payload[:3] == START_CODE and payload[3] >> 4 == 0xE
 
 
+def starts_private_video(payload: memoryview) -> bool:
+    """Whether it has a video stream id, or else a start code first, as no sound or text has."""
+    header = parse_header(bytes(payload), len(payload))
+    opens_with_code = header and payload[header.size : header.size + 4].tobytes().startswith(_CODES)
+    return starts_video(payload) or bool(opens_with_code)
+
+
 def may_carry_pts(payload: memoryview) -> bool:
     """Whether a PES that starts so has a PTS, or has its flags in the next packet."""
     return len(payload) < _FIXED_BYTES - 1 or bool(payload[7] & _HAS_PTS)
 
 
-def _stamp(data: bytes | bytearray, at: int) -> int:
+def decode_stamp(payload: memoryview) -> int | None:
+    """The DTS, or else the PTS, of a PES that starts so."""
+    if len(payload) < _FIXED_BYTES + 2 * _STAMP_BYTES or payload[:3] != START_CODE:
+        return None
+    if payload[6] >> 6 != 0b10 or not payload[7] & _HAS_PTS:
+        return None
+    return _stamp(payload, _FIXED_BYTES + (_STAMP_BYTES if payload[7] & _HAS_DTS else 0))
+
+
+def _stamp(data: bytes | bytearray | memoryview, at: int) -> int:
     """The marker bits go unchecked, as they do in decoders."""
     bits = int.from_bytes(data[at : at + _STAMP_BYTES])
     return (bits >> 3 & 7 << 30) | (bits >> 2 & 0x7FFF << 15) | (bits >> 1 & 0x7FFF)

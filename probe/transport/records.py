@@ -1,6 +1,32 @@
 """What the demultiplexer hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Moment(NamedTuple):
+    """When a packet came, by the multiplex's clock."""
+
+    time_s: float
+    behind_s: float
+    """How much more time can have passed than the clock knows of. Infinite in a recording."""
+    stalled_s: float
+    """The part of `time_s` that passed while the stream's own timestamps stood still."""
+    jumped_s: float
+    """The part that passed at their jumps, while the whole multiplex was away."""
+
+
+class Lull(NamedTuple):
+    """How long a video PID, and the input, have gone without packets."""
+
+    now_s: float
+    """The multiplex's time at its latest packet."""
+    quiet_s: float = 0.0
+    """For how long it had then gone on without this PID."""
+    input_silent_s: float = 0.0
+    """Since that packet."""
+    input_flowing_s: float = 0.0
+    """From the input's last pause up to that packet. 0 in a recording."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +58,10 @@ class Pes:
     """The stream signalled a new time base or a splice at this packet."""
     unfinished: bool = False
     """The input ended here, so the payload may be cut short."""
+    scrambled: bool = False
+    """Then all of it is one gap."""
+    moment: Moment | None = field(default=None, compare=False)
+    """Of its first packet. None for input that is no transport stream."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +74,8 @@ class Service:
     video_pid: int | None
     codec: str | None
     """FFmpeg's name for the stream type; None where no table gives one."""
+    has_stills: bool = False
+    """The PMT declares that its video may be still pictures."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,7 @@
-"""Reads the table PIDs of a batch, and cuts the batch wherever the lineup changes."""
+"""Reads the table PIDs of a batch, and cuts the batch wherever the lineup changes.
+
+It also looks at the PES starts of private streams, as only they show which is a service's video.
+"""
 
 from collections.abc import Iterator
 
@@ -7,6 +10,7 @@ from probe.transport.batch import Batch, Segment
 from probe.transport.counters import Tally
 from probe.transport.directory import MAX_SERVICES, Directory, Lineup
 from probe.transport.packets import HAS_PAYLOAD, SCRAMBLED, UNIT_START, payload_of
+from probe.transport.pes_header import START_CODE, starts_private_video
 from probe.transport.sections import SectionReader, crc_is_good
 
 Sightings = dict[int, list[int]]
@@ -31,6 +35,7 @@ class Signalling:
         self._tally = tally
         self._readers: dict[int, SectionReader] = {}
         self._pmt_pids: set[int] = set()
+        self._private_pids: set[int] = set()
         self._follow(directory.lineup)
 
     def split(self, batch: Batch) -> Iterator[tuple[Segment, Sightings]]:
@@ -42,36 +47,50 @@ class Signalling:
         while queue:
             row, pid, header = queue.pop()
             payload = payload_of(batch.packets.packet(row))
-            reader = self._readers.get(pid) or self._discover(pid, header, payload)
-            if reader is None:
-                continue
-            if row in lost:
-                reader.drop()
-            if header & SCRAMBLED:
-                reader.drop()
-                self._tally["pat_errors"] += pid == tables.PAT_PID  # 1.3.a
-                self._tally["pmt_errors"] += pid in self._pmt_pids  # 1.5.a
-                continue
-            changed = False
-            for section in reader.push(payload.tobytes(), header & UNIT_START):
-                if self._is_wanted(pid, section):
+            if pid in self._private_pids:
+                is_video = not header & SCRAMBLED and starts_private_video(payload)
+                changed, stop = is_video and self._directory.note_video(pid), row
+            else:
+                changed, stop = False, row + 1
+                for section in self._sections(pid, header, payload, follows_loss=row in lost):
                     sightings.setdefault(pid, []).append(row)
                     changed |= self._directory.read(pid, section)
             if changed:
-                yield Segment(batch, start, row + 1), sightings
-                start, sightings = row + 1, {}
+                yield Segment(batch, start, stop), sightings
+                start, sightings = stop, {}
                 if self._follow(self._directory.lineup):
                     queue = self._queue(Segment(batch, start, count))
         if start < count:
             yield Segment(batch, start, count), sightings
 
+    def _sections(
+        self, pid: int, header: int, payload: memoryview, *, follows_loss: bool
+    ) -> list[bytes]:
+        """The good ones for the directory that end in this packet."""
+        reader = self._readers.get(pid) or self._discover(pid, header, payload)
+        if reader is None:
+            return []
+        if header & SCRAMBLED:
+            self._tally["pat_errors"] += pid == tables.PAT_PID  # 1.3.a
+            self._tally["pmt_errors"] += pid in self._pmt_pids  # 1.5.a
+        # Outside DVB, video and sound may use the PIDs that DVB keeps for its tables.
+        starts_pes = header & UNIT_START and pid != tables.PAT_PID and payload[:3] == START_CODE
+        is_unreadable = header & SCRAMBLED or starts_pes
+        if follows_loss or is_unreadable:
+            reader.drop()
+        sections = () if is_unreadable else reader.push(payload.tobytes(), header & UNIT_START)
+        return [section for section in sections if self._is_wanted(pid, section)]
+
     def _follow(self, lineup: Lineup) -> bool:
         """Read the PIDs of `lineup` from now on, and say whether they are others than before."""
         self._pmt_pids = set(lineup.pmt_pids.values())
-        pids = _FIXED_PIDS | self._pmt_pids | (set() if lineup.has_pat else self._readers.keys())
-        before = self._readers
+        streams = {pid for each in lineup.programmes.values() for pid in each.stream_pids}
+        pids = _FIXED_PIDS - streams | {tables.PAT_PID} | self._pmt_pids
+        pids |= set() if lineup.has_pat else self._readers.keys() - streams
+        before, private_before = self._readers, self._private_pids
         self._readers = {pid: before.get(pid) or SectionReader() for pid in pids}
-        return pids != before.keys()
+        self._private_pids = lineup.private_pids - pids
+        return pids != before.keys() or self._private_pids != private_before
 
     def _queue(self, segment: Segment) -> list[tuple[int, int, int]]:
         """Row, PID and header of each packet that may hold a table, the latest first."""
@@ -84,8 +103,12 @@ class Signalling:
                 for row in segment.unit_starts(pid)
                 if _starts_pmt(payload_of(batch.packets.packet(row)))
             )
-        queue = []
-        for pid in pids:
+        queue = [
+            (row, pid, int(batch.packets.headers[row]))
+            for pid in self._private_pids
+            for row in segment.unit_starts(pid)
+        ]
+        for pid in pids - self._private_pids:
             rows, headers = segment.select(pid)
             pairs = zip(rows.tolist(), headers.tolist(), strict=True)
             queue += [(row, pid, header) for row, header in pairs if header & HAS_PAYLOAD]

@@ -33,6 +33,10 @@ _REGISTERED_CODECS = {b"HEVC": "hevc", b"VC-1": "vc1", b"AV01": "av1", b"VVC ": 
 _AUDIO_TYPES = frozenset({0x03, 0x04, 0x0F, 0x11, 0x1C, 0x2D, 0x81, 0x87})
 _PRIVATE_PES = 0x06
 _AUDIO_DESCRIPTORS = frozenset({0x6A, 0x7A, 0x7B, 0x7C})  # AC-3, enhanced AC-3, DTS, AAC
+_FIRST_USER_TYPE = 0x80
+_TEXT_DESCRIPTORS = frozenset({0x45, 0x46, 0x56, 0x59})  # VBI data, teletext, subtitles
+_STILL_FLAGS = {0x02: (0, 0x01), 0x28: (3, 0xC0), 0x38: (12, 0x60)}
+"""The byte and bits that allow still pictures, in the MPEG-2, AVC and HEVC video descriptors."""
 _REGISTRATION_DESCRIPTOR = 0x05
 _SERVICE_DESCRIPTOR = 0x48
 
@@ -60,6 +64,9 @@ class Programme:
     codec: str | None
     audio_pids: tuple[int, ...]
     stream_pids: frozenset[int]
+    has_stills: bool = False
+    private_pids: tuple[int, ...] = ()
+    """If no stream is known to be video: those whose type leaves it open."""
 
 
 def parse_section(raw: bytes) -> Section | None:
@@ -77,20 +84,25 @@ def parse_pat(body: bytes) -> dict[int, int]:
 
 
 def parse_pmt(body: bytes) -> Programme:
-    videos, audios, pids = [], [], set()
+    videos, audios, privates, pids = [], [], [], set()
     for head, descriptors in _entries(body[4 + _field(body, 2, 12) :]):
         stream_type, pid = head[0], _field(head, 1, 13)
         pids.add(pid)
         private = descriptors if stream_type == _PRIVATE_PES else {}
         registered = _REGISTERED_CODECS.get(private.get(_REGISTRATION_DESCRIPTOR, b"")[:4])
         if codec := _VIDEO_CODECS.get(stream_type, registered):
-            videos.append((pid, codec))
+            videos.append((pid, codec, _declares_stills(descriptors)))
         elif stream_type in _AUDIO_TYPES or private.keys() & _AUDIO_DESCRIPTORS:
             audios.append(pid)
+        elif _is_private(stream_type) and not descriptors.keys() & _TEXT_DESCRIPTORS:
+            privates.append(pid)
     pcr_pid = _field(body, 0, 13)
-    video_pid, video_codec = videos[0] if videos else (None, None)
+    video_pid, video_codec, has_stills = videos[0] if videos else (None, None, False)
     clock = None if pcr_pid == NULL_PID else pcr_pid
-    return Programme(clock, video_pid, video_codec, tuple(audios), frozenset(pids))
+    open_pids = () if videos else tuple(privates)
+    return Programme(
+        clock, video_pid, video_codec, tuple(audios), frozenset(pids), has_stills, open_pids
+    )
 
 
 def parse_sdt(body: bytes) -> dict[int, str]:
@@ -102,6 +114,17 @@ def parse_sdt(body: bytes) -> dict[int, str]:
         if field and (name := decode_text(field[1 : 1 + field[0]])):
             names[_field(head, 0, 16)] = name
     return names
+
+
+def _is_private(stream_type: int) -> bool:
+    return stream_type == _PRIVATE_PES or stream_type >= _FIRST_USER_TYPE
+
+
+def _declares_stills(descriptors: dict[int, bytes]) -> bool:
+    return any(
+        int.from_bytes(descriptors.get(tag, b"")[at : at + 1]) & bits
+        for tag, (at, bits) in _STILL_FLAGS.items()
+    )
 
 
 def _field(data: bytes, at: int, bits: int) -> int:

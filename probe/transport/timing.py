@@ -1,43 +1,30 @@
-"""The TR 101 290 checks that need time, which is the stream's own: that of its PCRs.
+"""The TR 101 290 checks that need time, which is that of the multiplex's `clock`.
 
-Time is known only at a PCR. An interval runs from the first PCR after an event, so it is never
+Time is known only at a tick. An interval runs from the first tick after an event, so it is never
 overstated. A fault that lasts counts once for each time that its limit passes.
 """
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from probe.transport.batch import Rows, Segment
+from probe.transport.clock import TICKS_PER_MS, Ticks
 from probe.transport.counters import Tally
 from probe.transport.directory import Lineup
-from probe.transport.packets import DISCONTINUITY, SCRAMBLED, payload_of
+from probe.transport.packets import SCRAMBLED, payload_of
 from probe.transport.pes_header import may_carry_pts
 from probe.transport.signalling import Sightings
 from probe.transport.tables import PAT_PID
 
-_TICKS_PER_MS = 27_000
-_PCR_WRAP = 300 << 33
-_PCR_FIELD_BYTES = 7
-_PCR_LIMIT = 100 * _TICKS_PER_MS
-_LONGEST_PAUSE = 10_000 * _TICKS_PER_MS
-"""A longer step is a new time base, not time that has passed."""
-_CAT_LIMIT = 10_000 * _TICKS_PER_MS
+_CAT_LIMIT = 10_000 * TICKS_PER_MS
 """The standard sets no rate for the CAT, so this is how long one may take to come."""
 _LIMITS = {
-    "pat_errors": 500 * _TICKS_PER_MS,  # 1.3.a
-    "pmt_errors": 500 * _TICKS_PER_MS,  # 1.5.a
-    "pid_errors": 5_000 * _TICKS_PER_MS,  # 1.6
-    "pts_errors": 700 * _TICKS_PER_MS,  # 2.5
+    "pat_errors": 500 * TICKS_PER_MS,  # 1.3.a
+    "pmt_errors": 500 * TICKS_PER_MS,  # 1.5.a
+    "pid_errors": 5_000 * TICKS_PER_MS,  # 1.6
+    "pts_errors": 700 * TICKS_PER_MS,  # 2.5
 }
-
-
-@dataclass(slots=True)
-class _Ticks:
-    """The rows of a segment that hold a PCR, and the stream time at each."""
-
-    rows: list[int] = field(default_factory=list)
-    times: list[int] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -46,11 +33,11 @@ class _Deadline:
 
     limit: int
     since: int | None = None
-    """None until the next PCR."""
+    """None until the next tick."""
 
     def missed(
         self,
-        ticks: _Ticks,
+        ticks: Ticks,
         rows: Sequence[int] | Rows,
         counts: Callable[[int], bool] | None = None,
     ) -> int:
@@ -81,35 +68,27 @@ class Timing:
     def __init__(self, lineup: Lineup, tally: Tally, *, filtered: bool) -> None:
         self._tally = tally
         self._filtered = filtered
-        self._now = 0
-        self._clocks: dict[int, tuple[int, int]] = {}
-        """For each PID, its last PCR and the stream time of that."""
         self._deadlines: dict[tuple[str, int], _Deadline] = {}
-        self._cat_due = _CAT_LIMIT
+        self._cat_due: int | None = None
+        """None until time has been read without a CAT."""
         self._has_cat = False
-        self._pcr_pids: set[int] = set()
         self.follow(lineup)
 
     def follow(self, lineup: Lineup) -> None:
         watched = [("pat_errors", PAT_PID)]
         watched += [("pmt_errors", pid) for pid in lineup.pmt_pids.values()]
         for programme in lineup.programmes.values():
-            for pid in (programme.video_pid, *(() if self._filtered else programme.audio_pids)):
+            moving_video = None if programme.has_stills else programme.video_pid  # 2.5's note
+            for pid in (moving_video, *(() if self._filtered else programme.audio_pids)):
                 if pid is not None:
                     watched += [("pid_errors", pid), ("pts_errors", pid)]
         before = self._deadlines
         self._deadlines = {key: before.get(key) or _Deadline(_LIMITS[key[0]]) for key in watched}
-        pcr_pids = {p.pcr_pid for p in lineup.programmes.values() if p.pcr_pid is not None}
-        if pcr_pids != self._pcr_pids:
-            self._clocks = {pid: self._clocks[pid] for pid in pcr_pids & self._clocks.keys()}
-        self._pcr_pids = pcr_pids
-        if self._has_cat and not lineup.has_cat:
-            self._cat_due = self._now + _CAT_LIMIT
+        if lineup.has_cat:
+            self._cat_due = None
         self._has_cat = lineup.has_cat
 
-    def check(self, segment: Segment, sightings: Sightings) -> None:
-        began = self._now
-        ticks = self._read_pcrs(segment)
+    def check(self, segment: Segment, ticks: Ticks, sightings: Sightings) -> None:
         packets = segment.batch.packets
 
         def has_pts(row: int) -> bool:
@@ -125,46 +104,19 @@ class Timing:
                 missed = deadline.missed(ticks, sightings.get(pid, ()))
             if missed:
                 self._tally[indicator] += missed
-        if not self._has_cat and self._now > self._cat_due:
-            self._check_cat(segment, _Ticks([-1, *ticks.rows], [began, *ticks.times]))
+        if not self._has_cat:
+            self._check_cat(segment, [-1, *ticks.rows], [ticks.began, *ticks.times])
 
-    def _read_pcrs(self, segment: Segment) -> _Ticks:
-        """Stream time follows whichever PCR PID is furthest on. With no PMT, any PID will do."""
-        packets, rows = segment.batch.packets, segment.batch.pcr_rows
-        ticks = _Ticks()
-        for row, pid in zip(rows.tolist(), packets.pids[rows].tolist(), strict=True):
-            if (
-                pid in self._pcr_pids or not self._pcr_pids
-            ) and segment.start <= row < segment.stop:
-                packet = packets.packet(row)
-                if packet[4] >= _PCR_FIELD_BYTES:
-                    self._step(pid, packet)
-                    ticks.rows.append(row)
-                    ticks.times.append(self._now)
-        return ticks
-
-    def _step(self, pid: int, packet: memoryview) -> None:
-        bits = int.from_bytes(packet[6:12])
-        pcr, time = (bits >> 15) * 300 + (bits & 0x1FF), self._now
-        if pid in self._clocks and not packet[5] & DISCONTINUITY:
-            last_pcr, last_time = self._clocks[pid]
-            step = (pcr - last_pcr) % _PCR_WRAP
-            if step <= _LONGEST_PAUSE:
-                time = last_time + step
-            if step > _PCR_LIMIT:
-                self._tally["pcr_repetition_errors"] += step <= _LONGEST_PAUSE  # 2.3.a
-                self._tally["pcr_discontinuity_errors"] += 1  # 2.3.b
-        self._clocks[pid] = pcr, time
-        if time > self._now:
-            self._now = time
-
-    def _check_cat(self, segment: Segment, ticks: _Ticks) -> None:
+    def _check_cat(self, segment: Segment, tick_rows: list[int], times: list[int]) -> None:
         """2.6: a scrambled packet while the CAT is overdue."""
+        if self._cat_due is None:
+            self._cat_due = times[0] + _CAT_LIMIT
+        if times[-1] <= self._cat_due:
+            return
         batch = segment.batch
         rows = batch.order[(batch.headers & SCRAMBLED).nonzero()]
-        while len(rows) and (due := bisect_right(ticks.times, self._cat_due)) < len(ticks.times):
-            rows = rows[(rows >= max(ticks.rows[due], segment.start)) & (rows < segment.stop)]
+        while len(rows) and (due := bisect_right(times, self._cat_due)) < len(times):
+            rows = rows[(rows >= max(tick_rows[due], segment.start)) & (rows < segment.stop)]
             if len(rows):
                 self._tally["cat_errors"] += 1
-                tick = bisect_right(ticks.rows, int(rows.min())) - 1
-                self._cat_due = ticks.times[tick] + _CAT_LIMIT
+                self._cat_due = times[bisect_right(tick_rows, int(rows.min())) - 1] + _CAT_LIMIT

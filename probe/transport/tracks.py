@@ -5,6 +5,7 @@ held until a PMT claims it. If the tables stay missing, it becomes a service wit
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from probe.transport.batch import Segment
@@ -12,7 +13,7 @@ from probe.transport.directory import Lineup
 from probe.transport.packets import SCRAMBLED, payload_of
 from probe.transport.pes import PesAssembler
 from probe.transport.pes_header import starts_video
-from probe.transport.records import Pes, Service, ServiceList, Traffic
+from probe.transport.records import Moment, Pes, Service, ServiceList, Traffic
 
 Event = Pes | ServiceList
 
@@ -28,7 +29,8 @@ _FIRST_STREAM_PID = 0x10
 class _Track:
     assembler: PesAssembler
     codec: str | None = None
-    """None for a stray."""
+    """None unless a table names it."""
+    is_stray: bool = True
     listed: bool = False
     pcr_pids: frozenset[int] = frozenset()
     held: deque[Pes] = field(default_factory=deque)
@@ -39,7 +41,8 @@ class _Track:
 class Tracks:
     """Every method that returns events returns them in stream order."""
 
-    def __init__(self, *, one_service: bool) -> None:
+    def __init__(self, moment_at: Callable[[int], Moment], *, one_service: bool) -> None:
+        self._moment_at = moment_at
         self.lineup = Lineup()
         self._one_service = one_service
         self._tracks: dict[int, _Track] = {}
@@ -75,9 +78,9 @@ class Tracks:
         self._known_pids = {pid for p in programmes for pid in p.stream_pids}
         events: list[Event] = []
         for pid, track in sorted(self._tracks.items()):
-            if track.codec is not None:
-                stays = codecs.get(pid) == track.codec
-            elif pid in codecs:
+            if not track.is_stray:
+                stays = pid in codecs and codecs[pid] == track.codec
+            elif pid in codecs or (pid in lineup.private_pids and not track.listed):
                 stays = True
             else:
                 unwanted = lineup.complete and (track.listed or self._one_service)
@@ -85,8 +88,8 @@ class Tracks:
             if not stays:
                 events += self._remove(pid)
         for pid, codec in codecs.items():
-            track = self._tracks.setdefault(pid, _Track(PesAssembler(pid)))
-            track.codec, track.listed = codec, True
+            track = self._tracks.setdefault(pid, self._new_track(pid))
+            track.codec, track.is_stray, track.listed = codec, False, True
             clocks = (p.pcr_pid for p in programmes if p.video_pid == pid)
             track.pcr_pids = frozenset(clock for clock in clocks if clock is not None)
         return events + (self._announce() if lineup.has_pat or lineup.services else [])
@@ -94,6 +97,14 @@ class Tracks:
     def mark_cut(self, pid: int) -> None:
         if pid in self._tracks:
             self._tracks[pid].assembler.mark_cut()
+
+    def heard_s(self, pid: int) -> float | None:
+        """When the PID's latest packet came."""
+        return self._tracks[pid].assembler.heard_s if pid in self._tracks else None
+
+    def end_early(self, pid: int) -> list[Event]:
+        pes = self._tracks[pid].assembler.end_early() if pid in self._tracks else None
+        return self._route(pes) if pes else []
 
     def flush(self) -> list[Event]:
         flushed = [track.assembler.flush() for _, track in sorted(self._tracks.items())]
@@ -111,7 +122,7 @@ class Tracks:
 
     def retire_idle_strays(self) -> list[Event]:
         """At the limit, make room by dropping the strays that ended no PES since the last call."""
-        strays = {pid: track for pid, track in sorted(self._tracks.items()) if track.codec is None}
+        strays = {pid: track for pid, track in sorted(self._tracks.items()) if track.is_stray}
         events: list[Event] = []
         for pid, track in strays.items():
             if not track.active and len(strays) >= MAX_STRAYS:
@@ -129,6 +140,9 @@ class Tracks:
     def _adopts(self) -> bool:
         return not self._one_service and not self.lineup.complete
 
+    def _new_track(self, pid: int) -> _Track:
+        return _Track(PesAssembler(pid, self._moment_at))
+
     def _find_strays(self, segment: Segment) -> dict[int, Segment]:
         """Open a track for each new stray; returns the rest of the segment from its first PES."""
         batch = segment.batch
@@ -141,9 +155,9 @@ class Tracks:
                 if not packet[3] & SCRAMBLED and starts_video(payload_of(packet)):
                     firsts.append((row, pid))
                     break
-        room = MAX_STRAYS - sum(track.codec is None for track in self._tracks.values())
+        room = MAX_STRAYS - sum(track.is_stray for track in self._tracks.values())
         newcomers = {pid: Segment(batch, row, segment.stop) for row, pid in sorted(firsts)[:room]}
-        self._tracks.update((pid, _Track(PesAssembler(pid))) for pid in newcomers)
+        self._tracks.update((pid, self._new_track(pid)) for pid in newcomers)
         return newcomers
 
     def _route(self, pes: Pes) -> list[Event]:
@@ -151,6 +165,8 @@ class Tracks:
         track.active = True
         if track.listed:
             return [pes] if track.codec in ASSEMBLED_CODECS else []
+        if pes.scrambled:
+            return []  # a bit error in the PID of scrambled video must not make a service of it
         track.held.append(pes)
         track.held_bytes += len(pes.data)
         while len(track.held) > MAX_HELD_PES or track.held_bytes > MAX_HELD_BYTES:
@@ -163,7 +179,7 @@ class Tracks:
     def _announce(self) -> list[Event]:
         """The service list if it has changed, and then the packets that waited for it."""
         listed = sorted((pid, track) for pid, track in self._tracks.items() if track.listed)
-        strays = (Service(None, None, pid, None) for pid, track in listed if track.codec is None)
+        strays = (Service(None, None, pid, None) for pid, track in listed if track.is_stray)
         services = (*self.lineup.services, *strays)
         events: list[Event] = [ServiceList(services)] if services != self._services else []
         self._services = services

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple
 
 from probe.transport.records import Pes
+from probe.video.account import TimeAccount
 from probe.video.damage.display_queue import FrameDamage, Measurement
 from probe.video.damage.finder import DamageFinder
 from probe.video.damage.jobs import Worker
@@ -36,12 +37,14 @@ class Track(Generic[Measurement]):
         watch: HiddenDamageWatch,
         new_worker: Callable[[Codec], Worker[Measurement]],
         frame_rate: float | None = None,
+        account: TimeAccount | None = None,
     ) -> None:
-        """`frame_rate` is for a stream whose headers give none."""
+        """`frame_rate` is for a stream whose headers give none. `account` may outlast the track."""
         self.oversized: Geometry | None = None
         """The size of the latest picture, if it is beyond the limit."""
         self._codec, self._policy, self._watch = codec, policy, watch
         self._new_worker, self._frame_rate = new_worker, frame_rate
+        self._account = account or TimeAccount()
         self._parser = codec.new_parser()
         self._assembler = Assembler(codec, self._parser)
         self._sequence: _Sequence[Measurement] | None = None
@@ -50,6 +53,10 @@ class Track(Generic[Measurement]):
         """The frames that are settled now, in display order. Take them all."""
         for frame in self._assembler.push(pes):
             yield from self._take(frame)
+        if pes.scrambled:
+            for frame in self._assembler.flush(unfinished=False):
+                yield from self._take(frame)
+            self._account.note_scrambled_pes()
         if pes.unfinished:
             yield from self.flush(unfinished=True)
 
@@ -61,17 +68,39 @@ class Track(Generic[Measurement]):
         self._parser.forget_references()
         self._assembler = Assembler(self._codec, self._parser)
 
+    def drain(self, *, ends_frame: bool) -> Iterator[FrameDamage[Measurement]]:
+        """The video has paused: the frames that are held back. The sequence goes on after that.
+
+        With `ends_frame`, no more of the open frame is awaited.
+        """
+        for frame in self._assembler.flush(unfinished=True) if ends_frame else ():
+            yield from self._take(frame)
+        if self._sequence:
+            yield from self._find_damage(self._sequence, self._sequence.lost_frames.drain())
+            yield from self._sequence.damage.finish()
+
     def _take(self, frame: CodedFrame) -> Iterator[FrameDamage[Measurement]]:
         if self._sequence:
-            geometry, lost_frames, damage = self._sequence
+            geometry, lost_frames, _ = self._sequence
             same_size = frame.header.geometry is geometry or frame.header.geometry == geometry
             ready = lost_frames.push(frame) if same_size else None
             if ready is not None:
-                for each in ready:
-                    yield from damage.take(each)
+                self._account.note_frame(frame, starts_sequence=False)
+                yield from self._find_damage(self._sequence, ready)
                 return
             yield from self._end_sequence(broken_off=True)
         self._try_to_start_sequence(frame)
+        if self._sequence:
+            self._account.note_frame(frame, starts_sequence=True)
+        else:
+            self._account.note_unusable(frame)
+
+    def _find_damage(
+        self, sequence: _Sequence[Measurement], frames: list[CodedFrame]
+    ) -> Iterator[FrameDamage[Measurement]]:
+        for frame in frames:
+            self._account.note_in_order(frame)
+            yield from sequence.damage.take(frame)
 
     def _try_to_start_sequence(self, frame: CodedFrame) -> None:
         geometry = frame.header.geometry
@@ -89,6 +118,6 @@ class Track(Generic[Measurement]):
     def _end_sequence(self, *, broken_off: bool) -> list[FrameDamage[Measurement]]:
         if self._sequence is None:
             return []
-        (_, lost_frames, damage), self._sequence = self._sequence, None
-        frames = lost_frames.flush(broken_off=broken_off)
-        return [each for frame in frames for each in damage.take(frame)] + damage.finish()
+        sequence, self._sequence = self._sequence, None
+        frames = sequence.lost_frames.flush(broken_off=broken_off)
+        return [*self._find_damage(sequence, frames), *sequence.damage.finish()]

@@ -53,6 +53,7 @@ def test_each_step_reaches_the_pipeline(analysis, pipeline):
     assert pipeline.method_calls == [
         call.feed(b"data", 2),
         call.interrupt(),
+        call.settle(2),
         call.finish(),
         call.restart(9),
     ]
@@ -102,6 +103,26 @@ def test_time_moves_on_with_input_and_never_back(analysis, pipeline):
         analysis.feed(Chunk(b"", 0, last_s), Effort.FULL)
     analysis.take_period()
     assert pipeline.method_calls == [*(call.feed(b"", s) for s in (5, 5, 6)), call.take_summary(6)]
+
+
+def test_the_first_byte_after_a_pause_has_its_own_time(analysis, pipeline):
+    analysis.feed(CHUNK, Effort.FULL)
+    analysis.feed(Chunk(b"late", 6, 7), Effort.FULL)
+    assert pipeline.method_calls[1:] == [call.feed(b"l", 6), call.feed(b"ate", 7)]
+
+
+def test_a_lost_signal_moves_the_time_of_the_summary(analysis, pipeline):
+    analysis.feed(CHUNK, Effort.FULL)
+    analysis.note_silence(9)
+    analysis.take_period()
+    pipeline.take_summary.assert_called_once_with(9)
+
+
+@pytest.mark.parametrize(("input_failed", "calls"), [(False, []), (True, [call(2)])])
+def test_only_after_a_failed_input_is_more_awaited(analysis, pipeline, input_failed, calls):
+    analysis.feed(CHUNK, Effort.FULL)
+    analysis.interrupt(input_failed=input_failed)
+    assert pipeline.await_input.call_args_list == calls
 
 
 @pytest.mark.parametrize(

@@ -37,13 +37,13 @@ def test_damage_raises_an_alarm_and_recovery_clears_it():
     assert rig.column("alarm_low_mos")[:3] == [False, True, True]
 
 
-def test_an_outage_is_no_signal_and_is_not_charged_to_the_picture():
+def test_an_outage_is_no_signal_and_its_frames_are_lost_in_its_own_intervals():
     rig = Rig(lambda rig, data: b"" if rig.during(4, 10) else data).run(16)
     assert rig.column("state") == ["ok"] * 2 + ["no_signal"] * 3 + ["ok"] * 3
     assert rig.column("wmber") == [1] * 2 + [None] * 3 + [1] * 3
     assert rig.column("no_signal_s")[1:5] == [0, 2, 2, 2]
-    assert sum(rig.column("continuity_errors")) == 0
-    assert rig.column("alarm", "event")[0] == "no_signal"
+    assert sum(rig.column("lost_frames")[2:5]) == pytest.approx(150, abs=2)
+    assert set(rig.column("alarm", "event")) == {"no_signal"}
 
 
 def test_a_short_silence_is_the_viewer_s_loss():

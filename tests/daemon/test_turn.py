@@ -153,13 +153,14 @@ def test_a_break_interrupts_the_analysis():
     assert bench.steps() == ["interrupt"]
 
 
-def test_an_outage_interrupts_the_analysis_once_and_is_logged_at_both_ends(caplog):
+def test_an_outage_reaches_the_analysis_and_is_logged_at_both_ends(caplog):
     caplog.set_level(logging.INFO)
     bench = Bench()
     bench.times_after_turns(6)
     for _ in range(2):
         bench.take(b"data")
-    assert bench.steps().count("interrupt") == 1
+    assert bench.analysis.note_silence.call_args == call(bench.start_s + 6)
+    assert "interrupt" not in bench.steps()
     assert caplog.messages == ["the input has no signal", "the input has a signal"]
 
 
@@ -169,7 +170,7 @@ def test_an_outage_that_passed_in_the_queue_is_found_between_the_arrival_times()
         bench.at(came_s).inbox.put(b"data")
     bench.at(9).turn()
     bench.at(10).turn()
-    assert bench.steps() == ["feed", "interrupt", "feed", "take_period"]
+    assert bench.steps() == ["feed", "note_silence", "feed", "take_period"]
     assert bench.reported("no_signal_s") == [5]
 
 

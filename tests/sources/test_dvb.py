@@ -133,7 +133,7 @@ def test_a_tuner_that_disappears_is_opened_again(caplog):
         wait_for(lambda: VIDEO in demux.pids)
         demux.broadcast(numbered_packets(0, 5))
         gathered.await_bytes(5 * 188)
-        assert gathered.items() == [Break(), numbered_packets(0, 5)]
+        assert gathered.items() == [Break(input_failed=True), numbered_packets(0, 5)]
     assert "check that it is plugged in" in caplog.text
 
 

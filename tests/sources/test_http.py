@@ -38,7 +38,7 @@ def chunked(data):
 def test_a_stream_that_ends_is_opened_again_behind_a_break(answer):
     with serving(lambda _: answer) as address, running(HttpSource(address)) as gathered:
         gathered.await_bytes(2 * len(STREAM))
-    assert gathered.items()[:3] == [STREAM, Break(), STREAM]
+    assert gathered.items()[:3] == [STREAM, Break(input_failed=True), STREAM]
     assert gathered.inbox.take_counters().input_reopens >= 1
 
 

@@ -127,6 +127,10 @@ class Result:
         return [event for event in self.events if isinstance(event, Pes)]
 
     @property
+    def moments(self):
+        return [pes.moment for pes in self.pes]
+
+    @property
     def lists(self):
         return [event.services for event in self.events if isinstance(event, ServiceList)]
 
@@ -152,5 +156,6 @@ def demux(packets, **options):
     data = packets if isinstance(packets, bytes) else b"".join(packets)
     whole = demux_once(data, len(data) or 1, **options)
     for size in (1, 1000) if len(data) < 6000 else (188, 1000) if len(data) < 60_000 else (30_011,):
-        assert demux_once(data, size, **options) == whole, f"chunks of {size} bytes differ"
+        pieces = demux_once(data, size, **options)
+        assert (pieces, pieces.moments) == (whole, whole.moments), f"chunks of {size} bytes differ"
     return whole

@@ -75,18 +75,27 @@ def test_padding_is_no_picture():
 
 
 @pytest.mark.parametrize("clear_starts", [False, True])
-def test_scrambled_packets_are_counted_and_give_no_pes(clear_starts):
+def test_scrambled_packets_are_counted_and_give_no_data(clear_starts):
     mux = Mux()
     video = [p if clear_starts and p[1] & 0x40 else scrambled(p) for p in mux.videos(3)]
     result = demux(mux.tables() + video)
-    assert result.pes == []
+    assert [(each.scrambled, each.data) for each in result.pes] == [(True, b"")] * 3
     assert result.traffic == {VIDEO: Traffic(12, 9 if clear_starts else 12)}
 
 
 def test_scrambling_within_the_pes_is_counted_too():
     mux = Mux()
     result = demux(mux.tables() + mux.videos(3, scrambled=True))
-    assert (result.pes, result.traffic) == ([], {VIDEO: Traffic(12, 12)})
+    assert [each.scrambled for each in result.pes] == [True] * 3
+    assert result.traffic == {VIDEO: Traffic(12, 12)}
+
+
+def test_the_clear_start_of_the_pes_in_which_scrambling_sets_in_is_kept():
+    mux = Mux()
+    head, video = mux.tables(), mux.videos(3)
+    result = demux(head + video[:5] + [scrambled(packet) for packet in video[5:]])
+    assert [each.scrambled for each in result.pes] == [False, False, True]
+    assert result.gaps == [[], [(184 - HEADER, 3 * 184)], [(0, 4 * 184)]]
 
 
 def test_one_scrambled_packet_among_clear_ones_is_a_loss():

@@ -5,7 +5,7 @@ from probe.transport.demux import Demux
 from probe.transport.directory import MAX_SERVICES
 from probe.transport.records import Service, ServiceList
 from probe.transport.tracks import MAX_HELD_PES, MAX_STRAYS
-from tests.support.mux import AUDIO, H264, MP2, PMT, VIDEO, Mux, crc32, demux, pat, pmt, sdt
+from tests.support.mux import AUDIO, H264, MP2, PMT, VIDEO, Mux, crc32, demux, pat, pes, pmt, sdt
 
 ONE = Service(1, None, VIDEO, "h264")
 
@@ -206,3 +206,55 @@ def test_too_many_services_are_refused_unless_one_is_selected():
     with pytest.raises(ProbeError, match=r"129 services.*--service"):
         demux(packets)
     assert demux(packets, service_id=1).lists[-1] == (ONE,)
+
+
+def test_an_empty_pat_between_two_that_list_the_service_changes_nothing():
+    mux = Mux()
+    packets = mux.tables() + mux.videos(2) + mux.table(0, pat({}, version=1)) + mux.videos(2)
+    result = demux(packets + mux.tables() + mux.video(4))
+    assert result.lists[-1] == (Service(1, None, VIDEO, "h264"),)
+    assert (len(result.lists), [each.unfinished for each in result.pes]) == (2, [0, 0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("stream_id", [0xE0, 0xBD])
+@pytest.mark.parametrize("stream_type", [0x06, 0x80])
+def test_a_private_stream_that_carries_video_becomes_the_service_s(stream_type, stream_id):
+    mux = Mux()
+    packets = mux.tables(streams=[(0x06, AUDIO), (stream_type, VIDEO)])
+    packets += mux.unit(AUDIO, pes(b"\x0b\x77 sound", stream_id=0xBD))
+    result = demux(packets + mux.videos(3, stream_id=stream_id), service_id=1)
+    assert result.lists[-1] == (Service(1, None, VIDEO, None),)
+    assert [each.pts for each in result.pes] == [0, 3600, 7200]
+
+
+def test_a_tap_is_told_the_private_streams_of_a_service_with_no_known_video():
+    subtitles, reader = b"\x59\0", Demux(1)
+    reader.feed(b"".join(Mux().tables(streams=[(6, 0x200), (6, 0x201, subtitles)]) * 4))
+    assert reader.wanted_pids() & {0x200, 0x201} == {0x200}
+
+
+@pytest.mark.parametrize("pid", [0x01, 0x10, 0x11, 0x12, 0x14])
+@pytest.mark.parametrize("service_id", [1, 2])
+def test_video_on_a_pid_of_dvb_s_tables_is_no_table(pid, service_id):
+    mux = Mux()
+    packets = mux.videos(2, pid=pid) + mux.tables(streams=[(H264, pid)]) + mux.videos(3, pid=pid)
+    result = demux(packets, service_id=service_id)
+    assert (result.faults, len(result.pes) >= 3) == ({}, service_id == 1)
+
+
+@pytest.mark.parametrize(
+    ("stream", "has_stills"),
+    [
+        ((0x02, VIDEO, b"\x02\x03\x19\x48\x5f"), True),
+        ((0x02, VIDEO, b"\x02\x03\x18\x48\x5f"), False),
+        ((H264, VIDEO, b"\x28\x04\x64\0\x28\xbf"), True),
+        ((H264, VIDEO, b"\x28\x04\x64\0\x28\x3f"), False),
+        ((0x24, VIDEO, b"\x38\x0d" + bytes(12) + b"\x5f"), True),
+        ((0x24, VIDEO, b"\x38\x0d" + bytes(12) + b"\x1f"), False),
+        ((H264, VIDEO, b"\x28\x01\xff"), False),
+    ],
+)
+def test_a_video_descriptor_declares_still_pictures(stream, has_stills):
+    mux = Mux()
+    (service,) = demux(mux.tables(streams=[stream]) + mux.videos(2)).lists[-1]
+    assert service.has_stills is has_stills

@@ -60,7 +60,7 @@ class DamageFinder(Generic[Measurement]):
         return self._pop(self._unanswered[0] if self._unanswered else queue.complete_until)
 
     def finish(self) -> list[FrameDamage[Measurement]]:
-        """All the other frames."""
+        """All the other frames. If more come after all, their decoding starts anew."""
         self._run(self._planner.finish(), self._queue.complete_until, wait=True)
         return self._pop(self._queue.latest_time)
 

@@ -235,6 +235,7 @@ class Assembler:
         frame.missing_references = header.missing_references
         self._frame, self._gap = frame, _Gap.NONE
         origin = self._origin
+        frame.moment = origin.pes.moment
         if origin.is_stamped:
             frame.pts, frame.dts = origin.pes.pts, origin.pes.dts
         if origin.signalled:

@@ -9,6 +9,7 @@ from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.frames.display_time import LATE
 
 _HIGHEST_FRAME_RATE = 300
+_STEPS_OF_A_NEW_RATE = 3
 
 
 class Slot(NamedTuple):
@@ -73,10 +74,21 @@ def learn_cadence(slots: Sequence[Slot], known: Cadence) -> Cadence:
     orders = sorted(order for order, _ in steps if order > 0)
     order_step = orders[len(orders) // 4] if orders else known.order_step
     # Where every frame restarts the order count, only the times are left.
-    ticks = sorted(tick for order, tick in steps if 0 < order < 2 * order_step or not orders)
+    ticks = [tick for order, tick in steps if 0 < order < 2 * order_step or not orders]
     if not ticks:
         return known
-    median = ticks[(len(ticks) - 1) // 2]
-    usual = [tick for tick in ticks if 0.6 * median <= tick <= 1.6 * median]
+    usual = _like(sorted(ticks)[(len(ticks) - 1) // 2], ticks)
+    latest = ticks[-_STEPS_OF_A_NEW_RATE:]
+    if orders and len(latest) == _STEPS_OF_A_NEW_RATE and _is_new_rate(latest, usual):
+        usual = latest
     period = sum(usual) / len(usual)
     return Cadence(period, order_step) if period * _HIGHEST_FRAME_RATE >= TICKS_PER_S else known
+
+
+def _like(step: int, steps: Sequence[int]) -> list[int]:
+    """Those that differ from `step` by no more than a repeated field explains."""
+    return [each for each in steps if 0.6 * step <= each <= 1.6 * step]
+
+
+def _is_new_rate(latest: Sequence[int], usual: Sequence[int]) -> bool:
+    return len(_like(latest[-1], latest)) == len(latest) and not set(latest) & set(usual)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from probe.transport.records import Moment
 from probe.video.syntax.header import Header
 from probe.video.syntax.units import Unit
 
@@ -26,6 +27,8 @@ class CodedFrame:
     # From `assembly`:
     pts: int | None = None
     dts: int | None = None
+    moment: Moment | None = None
+    """When the PES packet came in which it begins."""
     parameters: bytes = b""
     """At an entry point or an I picture, the parameter sets in force."""
     new_parameters: bytes = b""
@@ -54,6 +57,10 @@ class CodedFrame:
     """Display time in ticks, free of wraps and jumps."""
     epoch: int = 0
     """It rises each time that the order count restarts. Counts compare only within an epoch."""
+
+    # From `account`:
+    absence_s: float = 0.0
+    """For how long frames were due just before it and did not come, by the multiplex's clock."""
 
     # From `lost_frames`:
     period: float = 0.0

@@ -12,8 +12,9 @@ lost frames only if something else confirms it. How much that takes depends on t
 A loss is *evident* if the transport has a gap there, or a header misses a reference.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from probe.video.frames.cadence import Cadence, Hole
 from probe.video.frames.coded import TICKS_PER_S
@@ -22,6 +23,8 @@ from probe.video.limits import MAX_OUTAGE_S
 SHORT_HOLE_FRAMES = 8
 """A longer run of lost frames is taken to include a reference."""
 _SHORTEST_COUNT_WRAP_FRAMES = 16
+_SLOWEST_STEADY_PERIOD = TICKS_PER_S
+"""Slower pictures are stills, which come when they will."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,9 +47,14 @@ class HoleJudge:
     def __init__(self) -> None:
         self._rate_is_steady = True
 
-    def lost_times(self, holes: Iterable[Hole], cadence: Cadence, evidence: Evidence) -> list[int]:
+    def lost_times(self, holes: Sequence[Hole], cadence: Cadence, evidence: Evidence) -> list[int]:
         """The display times of the frames that were lost, in order."""
         times: list[int] = []
+        if cadence.period > _SLOWEST_STEADY_PERIOD:
+            self._rate_is_steady = False
+        pauses = [hole for hole in holes if cadence.count_runs_on(hole)]
+        if any(before.after == after.before for before, after in pairwise(pauses)):
+            self._rate_is_steady = False  # no loss leaves one frame between two such holes
         for hole in holes:
             if hole.frames > MAX_OUTAGE_S * TICKS_PER_S / cadence.period:
                 continue

@@ -48,6 +48,8 @@ class LostFrameFinder:
         self._clock = DisplayClock(first, codec.order_step, self._nominal_period)
         self._judge = HoleJudge()
         self._queue = deque([first])
+        self._drained: CodedFrame | None = None
+        """It has been handed on, but stays in the queue to be compared with the next frame."""
         self._start_time = first.time
 
         # Of the frames that have been handed on:
@@ -76,25 +78,41 @@ class LostFrameFinder:
         last = self._queue.pop()
         if broken_off:
             last.unfinished, last.hit, last.absent_share = True, False, 0.0
-        return [*done, self._hand_on(last)]
+        return self._without_drained([*done, self._hand_on(last)])
+
+    def drain(self) -> list[CodedFrame]:
+        """The video has paused. All frames go on now, and later ones may still follow from them."""
+        done = self._release(final=True)
+        (last,) = self._queue
+        if last is not self._drained:
+            last.period, self._drained = self._period, last
+            done.append(last)
+        return done
+
+    @property
+    def _period(self) -> float:
+        return self._cadence.period if self._clock.uses_timestamps else self._nominal_period
+
+    def _without_drained(self, frames: list[CodedFrame]) -> list[CodedFrame]:
+        return frames[1:] if frames and frames[0] is self._drained else frames
 
     def _release(self, *, final: bool) -> list[CodedFrame]:
         queue, done = self._queue, []
         while len(queue) > 1:
             # The first frame waits too, so that the cadence is learnt before any frame goes on.
             if self._recent and not self._shows_sign_of_loss(queue[0], queue[1]):
-                if queue[0].header.is_entry_point:
-                    self._learn_cadence(sorted(self._recent))
+                if queue[0].header.is_entry_point and len(self._recent) >= _FRAMES_TO_LEARN_FROM:
+                    self._cadence = learn_cadence(sorted(self._recent), self._cadence)
                 done.append(self._hand_on(queue.popleft()))
             elif final or self._holes_are_certain():
                 lost = self._find_lost_frames(queue[0], queue[1], final=final)
                 done += map(self._hand_on, (queue.popleft(), *lost))
             else:
                 break
-        return done
+        return self._without_drained(done)
 
     def _hand_on(self, frame: CodedFrame) -> CodedFrame:
-        frame.period = self._cadence.period if self._clock.uses_timestamps else self._nominal_period
+        frame.period = self._period
         self._recent.append(slot_of(frame))
         if frame.time > self._last_anchor:
             self._anchor_before, self._last_anchor = self._last_anchor, frame.time
@@ -120,10 +138,6 @@ class LostFrameFinder:
                 times.append(frame.time)
         return times
 
-    def _learn_cadence(self, slots: list[Slot]) -> None:
-        if len(slots) >= _FRAMES_TO_LEARN_FROM or not self._recent:
-            self._cadence = learn_cadence(slots, self._cadence)
-
     def _find_lost_frames(
         self, before: CodedFrame, after: CodedFrame, *, final: bool
     ) -> list[CodedFrame]:
@@ -133,11 +147,11 @@ class LostFrameFinder:
         slices of `before` as uncertain.
         """
         slots = sorted((*self._recent, *map(slot_of, self._queue)))
-        self._learn_cadence(slots)
+        self._cadence = learn_cadence(slots, self._cadence)
         room = self._room_between(before, after)
         first, last = self._span_to_search(before, to_the_end=final and bool(room))
         holes = self._cadence.holes([slot for slot in slots if first <= slot.time <= last])
-        times = self._judge.lost_times(holes, self._cadence, self._evidence(after, slots))
+        times = self._judge.lost_times([*holes], self._cadence, self._evidence(after, slots, first))
 
         latest = max(self._last_anchor, before.time)
         missing = self._references_known_missing(after, latest)
@@ -169,7 +183,7 @@ class LostFrameFinder:
         anchors = self._anchor_times()
         return first, anchors[-1] if to_the_end or len(anchors) == 1 else anchors[-2]
 
-    def _evidence(self, after: CodedFrame, slots: list[Slot]) -> Evidence:
+    def _evidence(self, after: CodedFrame, slots: list[Slot], from_time: int) -> Evidence:
         return Evidence(
             gap_here=after.after_gap,
             gap_nearby=any(frame.after_gap for frame in self._queue),
@@ -177,7 +191,7 @@ class LostFrameFinder:
             loss_could_go_unnamed=(
                 not self._codec.names_references or any(slot.disposable for slot in slots)
             ),
-            times_are_timestamps=self._clock.uses_timestamps,
+            times_are_timestamps=self._clock.has_exact_times_from(from_time),
         )
 
     def _references_known_missing(self, after: CodedFrame, latest: int) -> int:

@@ -80,7 +80,7 @@ def test_pictures_are_dropped_whole_and_renumbering_hides_it(renumber):
     result = demux(data)
     assert len(result.pes) == 50 - damage.dropped_pictures < 50
     assert all(pes.data == picture(4, pes.pts // 3600) for pes in result.pes)
-    assert (result.faults == {}) == renumber
+    assert ("continuity_errors" in result.faults) != renumber
 
 
 def test_the_profiles_are_those_of_the_papers_table():

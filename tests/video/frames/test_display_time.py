@@ -1,7 +1,10 @@
 """Display times from timestamps and order counts that do not always agree."""
 
+import math
+
 import pytest
 
+from probe.transport.records import Moment
 from probe.video.frames.display_time import PTS_WRAP, DisplayClock
 from tests.support.coded import PERIOD, frame, frames
 
@@ -42,14 +45,38 @@ def test_neither_a_restart_nor_a_gap_sets_the_pace():
     restart = at("I2", 30, restarts_order=True)
     assert places(at("I0", 0), restart, at("P3", None)) == [0, 30, 31]
     after_gap = at("P1", 30, after_gap=True), at("P2", None), at("P3", 34), at("P4", None)
-    assert places(at("I0", 0), *after_gap) == [0, 30, 31, 34, 37]
+    assert places(at("I0", 0), *after_gap) == [0, 30, 31, 33, 35]
 
 
 def test_a_count_that_restarts_with_no_timestamp_counts_from_the_latest_frame():
-    start = frames("I0 P1 P2 P3")
+    start = frame("I0", restarts_order=True), *frames("P1 P2 P3")
     assert places(*start, at("I2", None, restarts_order=True))[-1] == 3 + 1 + 2
     assert places(*start, at("P1", None))[-1] == 3 + 1 + 1
     assert places(*start, at("P3", None))[-1] == 3 + 1 + 3
+
+
+def test_a_count_that_falls_back_where_entry_points_do_not_restart_it_has_wrapped():
+    assert places(*frames("I0 P1 P2 P3"), at("P1", None))[-1] == 3 + 4
+
+
+@pytest.mark.parametrize("pace", [0.5, 2])
+def test_sparse_timestamps_at_another_rate_set_the_pace_and_stay_as_sent(pace):
+    sent = [at(f"P{n}", None if n % 4 else n * pace) for n in range(13)]
+    found = places(*sent)
+    assert found == [0, 1, 2, 3, *(3 + pace * n for n in range(1, 10))]
+    assert [each.pts / PERIOD for each in sent[4:]] == [n * pace for n in range(4, 13)]
+
+
+@pytest.mark.parametrize(
+    ("passed_s", "behind_s", "place"),
+    [(0.04, 0, None), (4, 0, 100), (0.04, 4, 100), (0.04, math.inf, 100), (1.2, 0.2, None)],
+)
+def test_a_step_of_four_seconds_is_an_outage_only_if_that_time_can_have_passed(
+    passed_s, behind_s, place
+):
+    first = frame("I0", moment=Moment(7, 0, 0, 0))
+    later = frame("P100", after_gap=True, moment=Moment(7 + passed_s, behind_s, 0, 0))
+    assert places(first, later) == [0, place]
 
 
 def test_without_timestamps_a_restart_leaves_room_for_leading_pictures():

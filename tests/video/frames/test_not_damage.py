@@ -1,13 +1,23 @@
 """What looks like loss from one angle, and is none."""
 
 from fractions import Fraction
+from itertools import accumulate
 
 import av
 import pytest
 
 from probe.analysis import analyze_recording
 from probe.settings import Settings
-from tests.support.video import ENCODINGS, FRAMES, ONE_OF_EACH_CODEC, drifting, intact, run
+from tests.support.video import (
+    ENCODINGS,
+    FRAMES,
+    ONE_OF_EACH_CODEC,
+    SPECIAL_ENCODINGS,
+    drifting,
+    intact,
+    run,
+    with_burst,
+)
 from tools import streams
 from tools.streams import PACKET, encode, x264
 
@@ -126,3 +136,14 @@ def test_another_container(name, container, decode, tmp_path):
     summary = analyze_recording(str(path), Settings(decode=decode, faces=False))
     scores = summary.services[0].scores
     assert (summary.transport, scores.frames, scores.wmber) == (None, count, 1)
+
+
+@pytest.mark.parametrize("name", ["h264-idr-every-12", "hevc-idr-every-12", "mpeg2"])
+@pytest.mark.parametrize("after_change", [1, 3, 10])
+@pytest.mark.parametrize("steps", [(1, 2), (2, 1)], ids=["halves", "doubles"])
+def test_a_burst_after_a_change_of_rate_loses_no_frame(name, after_change, steps, decode):
+    times = [*accumulate([steps[0]] * 30 + [steps[1]] * 30)]
+    encoding = (ENCODINGS | SPECIAL_ENCODINGS)[name]
+    stream = encode(drifting(), encoding, rate=Fraction(50), times=times)
+    _, frames = run(with_burst(stream, 30 + after_change, length=1), decode=decode)
+    assert (len(frames), sum(frame.lost for frame in frames)) == (FRAMES, 0)

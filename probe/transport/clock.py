@@ -1,0 +1,328 @@
+"""The time that has passed in a multiplex, free of wraps, splices and missing PCRs.
+
+The clock hears *witnesses*. Best are the selected services' PCRs; then another service's PCR, the
+sound's timestamps and the video's. The best rank that is alive *leads*, and each of its stamps is a
+*tick*. A lower witness takes over once it has moved on for a while with no tick. If a live input
+goes on with no witness at all, its arrival moves the clock.
+
+A step that is no longer than usual is time that has passed. Of any other, a *jump*, only so much
+counts as something else confirms:
+
+- All of it, if live input has fallen behind by as much.
+- All of it, if packets were lost there and the arrival times, if any, do not rule it out.
+- Otherwise the time by which a lower witness has moved on, or for which the input has paused.
+
+What always holds: time never goes back, and without arrival times it does not depend on how the
+bytes were chunked.
+"""
+
+import math
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from probe.transport.arrival import PAUSE_S, Arrival
+from probe.transport.batch import Segment
+from probe.transport.counters import Tally
+from probe.transport.directory import Lineup
+from probe.transport.packets import DISCONTINUITY, SCRAMBLED, payload_of
+from probe.transport.pes_header import decode_stamp
+from probe.transport.records import Lull, Moment
+
+TICKS_PER_MS = 27_000
+_SECOND = 1000 * TICKS_PER_MS
+_WRAP = 300 << 33
+_PCR_FIELD_BYTES = 7
+_PCR_LIMIT = 100 * TICKS_PER_MS
+_PTS_LIMIT = 700 * TICKS_PER_MS
+_LONGEST_STEP = 10 * _SECOND
+"""No witness is usually slower. A longer PCR step is a discontinuity alone, and no late PCR."""
+_LONGEST_OUTAGE = 60 * _SECOND
+_ARRIVAL_JITTER_S = 0.5
+_LOOK_AHEAD_STAMPS = 256
+_WAIT_FOR_LOSS = 250 * TICKS_PER_MS
+"""A PCR can be the first packet after an outage, before any counter shows the loss."""
+_TAKE_OVER, _VIDEO_TAKE_OVER = _SECOND, 3 * _SECOND
+"""An encoder may send seconds of small pictures between two PCRs, to refill its buffer."""
+
+
+class _Rank(IntEnum):
+    OWN_PCR = auto()
+    OTHER_PCR = auto()
+    AUDIO = auto()
+    VIDEO = auto()
+    ARRIVAL = auto()
+
+
+_Stamp = tuple[int, _Rank, int, int, bool]
+"""Its row, rank, PID and value, and whether a discontinuity is signalled."""
+
+
+@dataclass(slots=True)
+class _Witness:
+    rank: _Rank
+    pid: int
+    stamp: int
+    time: int
+    """The clock's time for `stamp`."""
+    ticks: int
+    """How many ticks there had been by then."""
+    losses: int
+    """And how many losses."""
+    step: int = 0
+    progress: int = 0
+    """How far it has moved on since the last tick."""
+
+    def usually_steps(self, step: int) -> bool:
+        limit = _PCR_LIMIT if self.rank <= _Rank.OTHER_PCR else _PTS_LIMIT
+        return step <= limit or step <= min(2 * self.step, _LONGEST_STEP)
+
+
+class _DoubtfulJump(NamedTuple):
+    """A loss may yet confirm it."""
+
+    length: int
+    until: int
+    losses: int
+
+
+@dataclass(slots=True)
+class Ticks:
+    """The rows of a segment at which the time is known, and the time at each."""
+
+    began: int
+    """The time before the first."""
+    rows: list[int] = field(default_factory=list)
+    times: list[int] = field(default_factory=list)
+
+    def add(self, row: int, time: int) -> None:
+        self.rows.append(row)
+        self.times.append(time)
+
+    def at(self, row: int) -> int:
+        passed = bisect_right(self.rows, row)
+        return self.times[passed - 1] if passed else self.began
+
+
+class MultiplexClock:
+    """It also counts the PCR's own faults. Call `begin` and `end` around each piece of input."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._arrival = Arrival()
+        self._now = 0
+        self._stalled_s = 0.0
+        self._jumped = 0
+        """The time that has passed at jumps."""
+        self._tick_count = self._ticks_at_begin = self._losses = 0
+        self._pcr_pids: set[int] = set()
+        self._stream_ranks: dict[int, _Rank] = {}
+        self._other_pcr_pid: int | None = None
+        self._witnesses: dict[tuple[_Rank, int], _Witness] = {}
+        self._leader = _Rank.OWN_PCR
+        self._doubt: _DoubtfulJump | None = None
+
+        # Since the last tick:
+        self._progress = self._steady_progress = 0
+        """Of the lower witness that has moved on most; and the same without the video."""
+        self._pause = 0
+        """Of the input."""
+        self._unheard_s = 0.0
+        """For how long input has flowed."""
+
+        # Of the current segment:
+        self._to_come: deque[_Stamp] = deque()
+        self._estimates, self._jumps = Ticks(0), Ticks(0)
+        self._behind_s = math.inf
+
+    def follow(self, lineup: Lineup) -> None:
+        programmes = lineup.programmes.values()
+        pcr_pids = {each.pcr_pid for each in programmes if each.pcr_pid is not None}
+        ranks = {pid: _Rank.AUDIO for each in programmes for pid in each.audio_pids}
+        ranks |= {each.video_pid: _Rank.VIDEO for each in programmes if each.video_pid is not None}
+        self._witnesses = {
+            (rank, pid): witness
+            for (rank, pid), witness in self._witnesses.items()
+            if rank is ranks.get(pid)
+            or (rank is _Rank.OWN_PCR and (pid in pcr_pids or pcr_pids == self._pcr_pids))
+        }
+        self._pcr_pids, self._stream_ranks, self._other_pcr_pid = pcr_pids, ranks, None
+
+    def interrupt(self) -> None:
+        """The probe lost input. The time that this took is no fault, so it is left out."""
+        self._arrival = Arrival()
+        self._witnesses, self._leader, self._doubt = {}, _Rank.OWN_PCR, None
+        self._progress = self._steady_progress = self._pause = 0
+        self._unheard_s = 0.0
+
+    def begin(self, now_s: float | None) -> None:
+        self._arrival.begin(now_s)
+        self._ticks_at_begin = self._tick_count
+        if self._arrival.step_s > PAUSE_S:
+            self._pause += round(self._arrival.step_s * _SECOND)
+
+    def end(self) -> None:
+        arrival = self._arrival
+        flowed_s = 0.0 if arrival.step_s > PAUSE_S else arrival.step_s
+        if self._tick_count > self._ticks_at_begin:
+            flowed_s = min(flowed_s, arrival.behind_s(self._latest / _SECOND))
+        self._unheard_s += flowed_s
+        if self._unheard_s > (0 if self._leader is _Rank.ARRIVAL else PAUSE_S):
+            self._stall(self._unheard_s)
+            self._leader, self._unheard_s = _Rank.ARRIVAL, 0.0
+        if stall_s := arrival.end(self._now / _SECOND):
+            self._stall(stall_s)
+
+    def read(self, segment: Segment) -> Ticks:
+        ticks, self._estimates = Ticks(self._now), Ticks(self._latest)
+        self._jumps = Ticks(self._jumped)
+        if self._leader is _Rank.ARRIVAL:
+            ticks.add(segment.start - 1, self._now)
+        losses_before, loss_rows = self._losses, segment.loss_rows()
+        self._to_come, jumped_before = deque(sorted(self._stamps(segment))), self._jumped
+        while self._to_come:
+            row, rank, pid, stamp, signalled = self._to_come.popleft()
+            if loss_rows:
+                self._losses = losses_before + bisect_right(loss_rows, row)
+            jumped = self._jumped
+            if self._hear(rank, pid, stamp, signalled=signalled):
+                ticks.add(row, self._now)
+            self._estimates.add(row, self._latest)
+            if self._jumped != jumped:
+                self._jumps.add(row, self._jumped)
+        self._losses = losses_before + len(loss_rows)
+        # A PES packet can come just before the PCR that shows a jump.
+        unjumped = self._latest - (self._jumped - jumped_before)
+        self._behind_s = self._arrival.behind_s(unjumped / _SECOND)
+        return ticks
+
+    def moment_at(self, row: int) -> Moment:
+        """When a packet of the segment that was read last came."""
+        time_s, jumped_s = self._estimates.at(row) / _SECOND, self._jumps.at(row) / _SECOND
+        return Moment(time_s, self._behind_s, self._stalled_s, jumped_s)
+
+    def lull(self, heard_s: float | None, now_s: float | None) -> Lull:
+        """Of a PID that was last heard at that time of this clock. `now_s` is an arrival time."""
+        time_s = self._latest / _SECOND
+        quiet_s = 0.0 if heard_s is None else max(time_s - heard_s, 0)
+        return Lull(time_s, quiet_s, self._arrival.silent_s(now_s), self._arrival.flowing_s)
+
+    @property
+    def _latest(self) -> int:
+        """The best estimate of the time between ticks. The next tick may take some of it back."""
+        return self._now + self._pause + self._steady_progress
+
+    def _stamps(self, segment: Segment) -> Iterator[_Stamp]:
+        packets, rows = segment.batch.packets, segment.batch.pcr_rows
+        for row, pid in zip(rows.tolist(), packets.pids[rows].tolist(), strict=True):
+            if segment.start <= row < segment.stop and (rank := self._rank_of_pcr(pid)):
+                packet = packets.packet(row)
+                if packet[4] >= _PCR_FIELD_BYTES:
+                    bits = int.from_bytes(packet[6:12])
+                    pcr = (bits >> 15) * 300 + (bits & 0x1FF)
+                    yield row, rank, pid, pcr, bool(packet[5] & DISCONTINUITY)
+        for pid, rank in self._stream_ranks.items():
+            for row in segment.unit_starts(pid):
+                packet = packets.packet(row)
+                stamp = None if packet[3] & SCRAMBLED else decode_stamp(payload_of(packet))
+                if stamp is not None:
+                    yield row, rank, pid, 300 * stamp, False
+
+    def _rank_of_pcr(self, pid: int) -> _Rank | None:
+        """With no PMT, any PCR is the stream's own. Of other services, one is enough."""
+        if pid in self._pcr_pids or not self._pcr_pids:
+            return _Rank.OWN_PCR
+        if self._other_pcr_pid is None:
+            self._other_pcr_pid = pid
+        return _Rank.OTHER_PCR if pid == self._other_pcr_pid else None
+
+    def _hear(self, rank: _Rank, pid: int, stamp: int, *, signalled: bool) -> bool:
+        """Whether the stamp is a tick."""
+        if self._doubt:
+            self._settle(self._doubt)
+        witness = self._witnesses.get((rank, pid))
+        if witness is None:
+            witness = _Witness(rank, pid, stamp, self._now, self._tick_count, self._losses)
+            self._witnesses[rank, pid] = witness
+            signalled = True
+        step = (stamp - witness.stamp) % _WRAP
+        if step > _PCR_LIMIT and rank is _Rank.OWN_PCR and not signalled:
+            self._tally["pcr_repetition_errors"] += step <= _LONGEST_STEP  # 2.3.a
+            self._tally["pcr_discontinuity_errors"] += 1  # 2.3.b
+        is_usual = not signalled and witness.usually_steps(step)
+        time: int | None
+        if rank > self._leader:
+            time = self._time_at_take_over(witness, step if is_usual else 0)
+        elif is_usual:
+            time = max(witness.time + step, self._now if rank < self._leader else 0)
+        else:
+            time = self._time_after_jump(witness, None if signalled else step)
+        if time is not None:
+            self._jumped += 0 if is_usual else max(time - self._now - self._progress, 0)
+            self._tick(rank, time)
+        # A witness that has stood still goes on from now, or the clock would wait for it.
+        witness.time = self._now if time is None or time < self._now - _SECOND else time
+        witness.stamp, witness.step = stamp, step if step <= _LONGEST_STEP else 0
+        witness.ticks, witness.losses = self._tick_count, self._losses
+        return time is not None
+
+    def _time_at_take_over(self, witness: _Witness, step: int) -> int | None:
+        """None while a better witness leads."""
+        witness.progress = witness.progress + step if witness.ticks == self._tick_count else 0
+        self._progress = max(self._progress, witness.progress)
+        if witness.rank is not _Rank.VIDEO:
+            self._steady_progress = max(self._steady_progress, witness.progress)
+        is_wary = witness.rank is _Rank.VIDEO and self._tick_count
+        limit = _VIDEO_TAKE_OVER if is_wary else _TAKE_OVER
+        return self._now + self._pause + witness.progress if witness.progress > limit else None
+
+    def _time_after_jump(self, witness: _Witness, step: int | None) -> int:
+        """`step` is None for a new time base that was signalled."""
+        confirmed = self._now + self._pause + self._progress
+        if step is None or step > _LONGEST_OUTAGE:
+            return confirmed
+        claimed = witness.time + step
+        behind_s = self._arrival.behind_s((self._now + self._progress_to_come(witness)) / _SECOND)
+        if (claimed - self._now) / _SECOND <= behind_s + _ARRIVAL_JITTER_S:
+            if witness.losses < self._losses or _ARRIVAL_JITTER_S < behind_s < math.inf:
+                return claimed
+            if claimed > confirmed:
+                until = confirmed + _WAIT_FOR_LOSS
+                self._doubt = _DoubtfulJump(claimed - confirmed, until, self._losses)
+        return max(min(claimed, confirmed), self._now)
+
+    def _progress_to_come(self, witness: _Witness) -> int:
+        """In the rest of the segment, which had come too by the time of its arrival."""
+        to_come = islice(self._to_come, _LOOK_AHEAD_STAMPS)
+        stamps = [each[3] for each in to_come if each[1:3] == (witness.rank, witness.pid)]
+        steps = ((after - before) % _WRAP for before, after in pairwise(stamps))
+        return sum(filter(witness.usually_steps, steps))
+
+    def _tick(self, rank: _Rank, time: int) -> None:
+        self._now, self._leader = max(self._now, time), rank
+        self._progress = self._steady_progress = self._pause = 0
+        self._unheard_s = 0.0
+        self._tick_count += 1
+
+    def _settle(self, jump: _DoubtfulJump) -> None:
+        if self._now > jump.until:
+            self._doubt = None
+        elif self._losses > jump.losses:
+            self._doubt = None
+            self._jumped += jump.length
+            self._insert(jump.length)
+
+    def _stall(self, seconds: float) -> None:
+        self._stalled_s += seconds
+        self._pause = 0
+        self._insert(round(seconds * _SECOND))
+
+    def _insert(self, length: int) -> None:
+        """Add time that no witness has in its stamps."""
+        self._now += length
+        for witness in self._witnesses.values():
+            witness.time += length

@@ -1,0 +1,111 @@
+"""Which frames are due while video is away, as a recording and live. The truth is the recipe's."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+
+from probe.pipeline import Pipeline
+from probe.settings import Settings
+from tests.support.video import drifting
+from tests.test_oddities import PART, PLAIN
+from tools.oddities.judge import answer_live, answer_to_recording, live_messages
+from tools.oddities.recipe import Codec, Fault, Gop, Harm, Pcr
+from tools.oddities.stream import build
+from tools.streams import PACKET, encode, x264
+
+SETTINGS = Settings(faces=False)
+RATE = 25
+LONG = replace(PLAIN, parts=(replace(PART, plays=8),), gop=Gop.CLOSED)
+AWAY = (Harm.VIDEO_GONE, Harm.VIDEO_GONE_RENUMBERED, Harm.VIDEO_SCRAMBLED, Harm.ALL_SCRAMBLED)
+
+
+def spoilt(harm, start_s, end_s, **recipe):
+    return build(replace(LONG, faults=(Fault(harm, start_s, end_s),), **recipe))
+
+
+def column(sent, name, kind="report"):
+    return [payload[name] for payload in sent[kind]]
+
+
+@pytest.mark.parametrize("answer", [answer_to_recording, answer_live])
+@pytest.mark.parametrize("end_s", [9, 100], ids=["for a while", "to the end"])
+@pytest.mark.parametrize("harm", AWAY)
+def test_video_that_is_away_from_a_running_multiplex_is_lost(harm, end_s, answer):
+    stream = spoilt(harm, 3, end_s, pcr=Pcr.OWN_PID)
+    found = answer(stream, SETTINGS)
+    assert stream.lost_frames >= 6 * RATE - 1
+    assert found.lost_frames == pytest.approx(stream.lost_frames, abs=3)
+    assert found.frames == pytest.approx(stream.frames, abs=2)
+
+
+@pytest.mark.parametrize("pcr", Pcr)
+def test_video_that_vanishes_raises_its_alarm_and_is_never_scored_as_good(pcr):
+    sent = live_messages(spoilt(Harm.VIDEO_GONE, 4.1, 100, pcr=pcr), SETTINGS)
+    assert column(sent, "state")[:5] == ["ok"] * 3 + ["no_video"] * 2
+    assert column(sent, "mos")[2] < 2
+    assert column(sent, "alarm", "event") == ["video_lost"]
+
+
+def test_scrambling_raises_its_own_alarm_and_not_that_for_lost_video():
+    sent = live_messages(spoilt(Harm.VIDEO_SCRAMBLED, 4.1, 100), SETTINGS)
+    assert column(sent, "alarm", "event") == ["scrambled"]
+    assert column(sent, "lost_frames")[3] == pytest.approx(2 * RATE, abs=1)
+
+
+@pytest.mark.parametrize("codec", Codec)
+def test_a_still_picture_is_scored_at_once_and_stands_until_the_next(codec):
+    stills = replace(PART, plays=1, rate=Fraction(1, 5))
+    stream = build(replace(PLAIN, codec=codec, gop=Gop.STILLS, parts=(stills,), pcr=Pcr.OWN_PID))
+    sent = live_messages(stream, SETTINGS)
+    assert (set(column(sent, "state")), set(column(sent, "wmber"))) == ({"ok"}, {1})
+    assert column(sent, "frames")[:3] == [1, 0, 1]
+    assert (sum(column(sent, "pts_errors")), sent["event"]) == (0, [])
+
+
+def constant_rate(times, x264_options):
+    """Frames at those places in a multiplex whose PCR goes on between them."""
+    muxer = {"muxrate": "150000"}
+    return encode(drifting(len(times), (64, 64)), x264(x264_options), times=times, muxer=muxer)
+
+
+def live(stream, interval_s=1):
+    """The summaries of a stream from `constant_rate`."""
+    pipeline, summaries = Pipeline(SETTINGS), []
+    step = 10 * PACKET
+    for number, start in enumerate(range(0, len(stream), step), 1):
+        now_s = number * step * 8 / 150_000
+        pipeline.feed(stream[start : start + step], now_s)
+        if now_s >= (len(summaries) + 1) * interval_s:
+            summaries += pipeline.take_summary(now_s).services
+    pipeline.finish()
+    return [*summaries, *pipeline.take_summary().services]
+
+
+@pytest.mark.parametrize(
+    ("spacing", "options"),
+    [(25, "keyint=8:bframes=0"), (25, "keyint=8:bframes=2:b-adapt=0"), (100, "keyint=1")],
+    ids=["a frame a second", "with B frames", "stills that no table declares"],
+)
+def test_slow_video_loses_nothing(spacing, options):
+    periods = live(constant_rate(range(0, 12 * spacing, spacing), options))
+    assert sum(each.frames for each in periods) == 12
+    assert not any(each.damaged_frames or each.absent_s for each in periods)
+
+
+@pytest.mark.parametrize(
+    ("held", "options", "lost"),
+    [(90, "keyint=25", 0), (90, "keyint=20", 90), (140, "keyint=25", 140)],
+    ids=["the GOP goes on", "an IDR picture follows", "for over five seconds"],
+)
+def test_a_pause_is_a_held_picture_only_if_it_is_short_and_the_gop_goes_on(held, options, lost):
+    stream = constant_rate([*range(40), *range(40 + held, 60 + held)], options + ":bframes=0")
+    (whole,) = live(stream, interval_s=100)
+    assert (whole.frames, whole.lost_frames) == (60 + lost, lost)
+
+
+def test_video_that_has_held_a_picture_may_do_so_again_across_a_summary():
+    times = [*range(30), *range(52, 70), *range(160, 170)]
+    periods = live(constant_rate(times, "keyint=100:bframes=0"))
+    assert {each.state for each in periods[1:]} == {"ok"}
+    assert not any(each.lost_frames for each in periods)
