@@ -60,6 +60,7 @@ class Monitor:
         self._pool = new_pool()
         self._track: Track[Weighing] | None = None
         self._received = False
+        self._last_pes_s = 0.0
         self._refusal_logged = False
         self._last: FrameScore | None = None
         self._has_picture = False
@@ -77,6 +78,7 @@ class Monitor:
 
     def push(self, pes: Pes) -> None:
         self._received = True
+        self._last_pes_s = pes.moment.time_s if pes.moment else 0.0
         if self._track is None:
             self.codec = self.codec or sniff_codec(pes.data)
             if self.codec is None or self.codec not in CODECS:
@@ -135,12 +137,14 @@ class Monitor:
         )
 
     def settle(self, lull: Lull) -> None:
-        """If the video has stopped, no later frame will push out those that are held back."""
-        is_quiet = lull.quiet_s > PAUSE_S
-        has_stopped = is_quiet or self.account.is_scrambled or lull.input_silent_s > INPUT_SILENCE_S
-        if self._track and has_stopped:
-            self._score(self._track.drain(ends_frame=is_quiet))
-            self._add_lost(self.account.take_owed())
+        """If the video has stopped or is slow, no later frame will soon push out those held back."""
+        account = self.account
+        follows_still = account.has_stills and lull.now_s - self._last_pes_s > PAUSE_S
+        frame_has_ended = lull.quiet_s > PAUSE_S or follows_still
+        is_away = account.is_scrambled or lull.input_silent_s > INPUT_SILENCE_S
+        if self._track and (frame_has_ended or is_away or account.is_slow):
+            self._score(self._track.drain(ends_frame=frame_has_ended))
+            self._add_lost(account.take_owed())
         if self._track and self._track.oversized:
             self.account.close()
         self._add_lost(self.account.charge_in_advance(lull))

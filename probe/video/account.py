@@ -99,6 +99,11 @@ class TimeAccount:
         """Whether the video has been scrambled since its last picture."""
         return self._latest is not None and self._latest.scrambled_pes > 0
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether the latest pictures came singly, with a pause before them."""
+        return self._latest is not None and self._run < _FRAMES_TO_MOVE and self._hold != _Hold()
+
     # What happens to the video, in coded order
 
     def note_scrambled_pes(self) -> None:
@@ -221,8 +226,7 @@ class TimeAccount:
 
     def holds_picture(self, lull: Lull) -> bool:
         """Whether the last picture is meant to stay on the screen."""
-        latest = self._latest
-        may_pause = latest is not None and self._spacing_s(latest) > PAUSE_S
+        may_pause = self._latest is not None and self._spacing_s(self._latest) > PAUSE_S
         return may_pause and not self.overdue_s(lull)
 
     def _owe_absent_frames(self) -> None:

@@ -63,6 +63,14 @@ def test_a_still_picture_is_scored_at_once_and_stands_until_the_next(codec):
     assert (sum(column(sent, "pts_errors")), sent["event"]) == (0, [])
 
 
+@pytest.mark.parametrize("interval_s", [2, 4])
+def test_a_report_that_falls_on_each_still_picture_scores_the_one_before(interval_s, monkeypatch):
+    monkeypatch.setattr("tools.oddities.judge._REPORT_INTERVAL_S", interval_s)
+    stills = replace(PART, plays=2, rate=Fraction(100, 198))
+    stream = build(replace(PLAIN, gop=Gop.STILLS, parts=(stills,), pcr=Pcr.OWN_PID))
+    assert set(column(live_messages(stream, SETTINGS), "state")) == {"ok"}
+
+
 def constant_rate(times, x264_options):
     """Frames at those places in a multiplex whose PCR goes on between them."""
     muxer = {"muxrate": "150000"}
