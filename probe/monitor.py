@@ -137,7 +137,7 @@ class Monitor:
         )
 
     def settle(self, lull: Lull) -> None:
-        """If the video has stopped or is slow, no later frame will soon push out those held back."""
+        """If the video has stopped or is slow, no frame will soon push out those held back."""
         account = self.account
         follows_still = account.has_stills and lull.now_s - self._last_pes_s > PAUSE_S
         frame_has_ended = lull.quiet_s > PAUSE_S or follows_still
