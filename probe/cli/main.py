@@ -1,6 +1,8 @@
 """The `wmber-probe` command. Only the chosen subcommand is imported."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -47,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     # NumPy's BLAS would start a spinning thread per core, for matrices of a few hundred cells.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # collecting the imported modules at exit would only take time
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a service's name may not fit the locale
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
