@@ -10,7 +10,6 @@ from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
 from probe.settings import Effort, Settings
 from probe.transport.records import Lull, Pes, Traffic
-from probe.video.account import INPUT_SILENCE_S, PAUSE_S, TimeAccount
 from probe.video.damage.display_queue import FrameDamage
 from probe.video.damage.jobs import Worker
 from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
@@ -19,6 +18,8 @@ from probe.video.limits import MAX_PICTURE_PIXELS
 from probe.video.picture import FrameMaps
 from probe.video.syntax.codec import Codec
 from probe.video.syntax.registry import CODECS, sniff_codec
+from probe.video.time.account import INPUT_SILENCE_S, TimeAccount
+from probe.video.time.pace import PAUSE_S
 from probe.video.track import Track
 
 _LONGEST_FREEZE_FRAMES = 100_000
@@ -139,10 +140,10 @@ class Monitor:
     def settle(self, lull: Lull) -> None:
         """If the video has stopped or is slow, no frame will soon push out those held back."""
         account = self.account
-        follows_still = account.has_stills and lull.now_s - self._last_pes_s > PAUSE_S
+        follows_still = account.pace.has_stills and lull.now_s - self._last_pes_s > PAUSE_S
         frame_has_ended = lull.quiet_s > PAUSE_S or follows_still
         is_away = account.is_scrambled or lull.input_silent_s > INPUT_SILENCE_S
-        if self._track and (frame_has_ended or is_away or account.is_slow):
+        if self._track and (frame_has_ended or is_away or account.pace.is_slow):
             self._score(self._track.drain(ends_frame=frame_has_ended))
             self._add_lost(account.take_owed())
         if self._track and self._track.oversized:
@@ -168,7 +169,7 @@ class Monitor:
 
     def _add_lost(self, count: int) -> None:
         """Frames after the last one, of which only the clock tells."""
-        pts, period_s = self._last.pts if self._last else 0, self.account.period_s
+        pts, period_s = self._last.pts if self._last else 0, self.account.pace.period_s
         for index in range(1, min(count, _LONGEST_FREEZE_FRAMES) + 1):
             later = pts + round(index * period_s * TICKS_PER_S)
             self._add(unseen_frame(later, period_s, None, 1), None)
@@ -181,10 +182,11 @@ class Monitor:
     def _score(self, frames: Iterable[FrameDamage[Weighing]]) -> None:
         for damage in frames:
             if not damage.frame.lost:
-                if owed := self.account.take_owed(damage.frame):
+                moment = damage.frame.moment
+                if moment and (owed := self.account.ledger.take_owed(moment.time_s)):
                     self._add_lost(owed)
                 self._has_picture = True
-            elif not self.account.less_credit(1):
+            elif not self.account.ledger.less_credit(1):
                 continue
             if self.shown_size is None:
                 self.shown_size = damage.frame.header.geometry.shown

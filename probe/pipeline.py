@@ -16,8 +16,8 @@ from probe.settings import DECODE_MODES, Effort, Settings
 from probe.summary import ServiceSummary, Summary
 from probe.transport.demux import Demux
 from probe.transport.records import Lull, Pes, Service, ServiceList, Traffic
-from probe.video.account import PAUSE_S
 from probe.video.picture import FrameMaps
+from probe.video.time.pace import PAUSE_S
 
 __all__ = ["FrameListener", "Pipeline", "ServiceSummary", "Summary"]
 
@@ -169,7 +169,7 @@ class Pipeline:
                 )
             elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
                 monitor.change_stream(service.codec, has_video=service.video_pid is not None)
-            monitor.account.has_stills = service.has_stills
+            monitor.account.pace.has_stills = service.has_stills
             monitor.set_effort(self._effort)
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple
 
 from probe.transport.records import Pes
-from probe.video.account import TimeAccount
 from probe.video.damage.display_queue import FrameDamage, Measurement
 from probe.video.damage.finder import DamageFinder
 from probe.video.damage.jobs import Worker
@@ -19,6 +18,7 @@ from probe.video.frames.lost_frames import LostFrameFinder
 from probe.video.limits import MAX_PICTURE_PIXELS
 from probe.video.syntax.codec import Codec
 from probe.video.syntax.header import Geometry
+from probe.video.time.account import TimeAccount
 
 _DEFAULT_FRAME_RATE = 25.0
 

@@ -58,7 +58,7 @@ class CodedFrame:
     epoch: int = 0
     """It rises each time that the order count restarts. Counts compare only within an epoch."""
 
-    # From `account`:
+    # From `time.account`:
     absence_s: float = 0.0
     """For how long frames were due just before it and did not come, by the multiplex's clock."""
 

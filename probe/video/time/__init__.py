@@ -1,0 +1,1 @@
+"""The frames that were due while the video was away. Start at `account.py`."""
