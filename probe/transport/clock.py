@@ -43,6 +43,8 @@ _LONGEST_STEP = 10 * _SECOND
 """No witness is usually slower. A longer PCR step is a discontinuity alone, and no late PCR."""
 _LONGEST_OUTAGE = 60 * _SECOND
 _ARRIVAL_JITTER_S = 0.5
+_SHORT_JUMP = 2 * _SECOND
+"""The video's own timestamps are too uneven to tell a shorter one from an outage."""
 _LOOK_AHEAD_STAMPS = 256
 _WAIT_FOR_LOSS = 250 * TICKS_PER_MS
 """A PCR can be the first packet after an outage, before any counter shows the loss."""
@@ -112,6 +114,8 @@ class MultiplexClock:
     """It also counts the PCR's own faults. Call `begin` and `end` around each piece of input."""
 
     def __init__(self, tally: Tally) -> None:
+        self.splices: dict[int, list[int]] = {}
+        """By PID, the rows of the last segment at which arrival showed a short jump to be one."""
         self._tally = tally
         self._arrival = Arrival()
         self._now = 0
@@ -135,6 +139,7 @@ class MultiplexClock:
         """For how long input has flowed."""
 
         # Of the current segment:
+        self._row = 0
         self._to_come: deque[_Stamp] = deque()
         self._estimates, self._jumps = Ticks(0), Ticks(0)
         self._behind_s = math.inf
@@ -179,13 +184,14 @@ class MultiplexClock:
 
     def read(self, segment: Segment) -> Ticks:
         ticks, self._estimates = Ticks(self._now), Ticks(self._latest)
-        self._jumps = Ticks(self._jumped)
+        self._jumps, self.splices = Ticks(self._jumped), {}
         if self._leader is _Rank.ARRIVAL:
             ticks.add(segment.start - 1, self._now)
         losses_before, loss_rows = self._losses, segment.loss_rows()
         self._to_come, jumped_before = deque(sorted(self._stamps(segment))), self._jumped
         while self._to_come:
             row, rank, pid, stamp, signalled = self._to_come.popleft()
+            self._row = row
             if loss_rows:
                 self._losses = losses_before + bisect_right(loss_rows, row)
             jumped = self._jumped
@@ -293,6 +299,8 @@ class MultiplexClock:
             if claimed > confirmed:
                 until = confirmed + _WAIT_FOR_LOSS
                 self._doubt = _DoubtfulJump(claimed - confirmed, until, self._losses)
+        elif step < _SHORT_JUMP:
+            self.splices.setdefault(witness.pid, []).append(self._row)
         return max(min(claimed, confirmed), self._now)
 
     def _progress_to_come(self, witness: _Witness) -> int:

@@ -123,7 +123,7 @@ class Demux:
         events: list[Pes | ServiceList] = []
         for segment, sightings in self._signalling.split(self._continuity.check(packets)):
             self._timing.check(segment, self._clock.read(segment), sightings)
-            events += self._tracks.push(segment)
+            events += self._tracks.push(segment, self._clock.splices)
             if (lineup := self._directory.lineup) is not self._tracks.lineup:
                 self._clock.follow(lineup)
                 self._timing.follow(lineup)

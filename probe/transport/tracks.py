@@ -54,7 +54,8 @@ class Tracks:
     def video_pids(self) -> set[int]:
         return {pid for pid, track in self._tracks.items() if track.listed}
 
-    def push(self, segment: Segment) -> list[Event]:
+    def push(self, segment: Segment, unsignalled: dict[int, list[int]]) -> list[Event]:
+        """`unsignalled` has further rows at which a PID's clock was spliced."""
         newcomers = self._find_strays(segment)
         ended: list[tuple[int, Pes]] = []
         for pid, track in self._tracks.items():
@@ -63,7 +64,9 @@ class Tracks:
                 track.assembler.count(part)
                 continue
             splices = sorted(
-                row for source in {pid, *track.pcr_pids} for row in part.splices(source)
+                row
+                for source in {pid, *track.pcr_pids}
+                for row in (*part.splices(source), *unsignalled.get(source, ()))
             )
             ended += track.assembler.push(part, splices)
         if len(self._tracks) > 1:

@@ -10,7 +10,7 @@ from probe.settings import Settings
 from tests.support.video import drifting
 from tests.test_oddities import PART, PLAIN
 from tools.oddities.judge import answer_live, answer_to_recording, live_messages
-from tools.oddities.recipe import Codec, Fault, Gop, Harm, Pcr
+from tools.oddities.recipe import Codec, Fault, Gop, Harm, Pcr, Splice
 from tools.oddities.stream import build
 from tools.streams import PACKET, encode, x264
 
@@ -117,3 +117,12 @@ def test_video_that_has_held_a_picture_may_do_so_again_across_a_summary():
     periods = live(constant_rate(times, "keyint=100:bframes=0"))
     assert {each.state for each in periods[1:]} == {"ok"}
     assert not any(each.lost_frames for each in periods)
+
+
+@pytest.mark.parametrize("pcr", [Pcr.OWN_PID, Pcr.WITH_VIDEO])
+@pytest.mark.parametrize("jump_s", [0.6, 1.3, 20, -1])
+def test_live_a_splice_that_breaks_the_counters_loses_nothing(jump_s, pcr):
+    later = replace(PART, splice=Splice(jump_s, signalled=False, breaks_counters=True))
+    stream = build(replace(PLAIN, parts=(PART, later), pcr=pcr))
+    found = answer_live(stream, SETTINGS)
+    assert (found.frames, found.damaged_frames) == (stream.frames, 0)
