@@ -161,6 +161,10 @@ def test_what_passes_for_right():
         assert [n for n in range(99) if is_right(Answer(144, n, n), stream)] == list(passes)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+HARD_SEEDS = (42, 53, 75, 187, 198, 300, 303, 327, 394, 414, 427, 474, 482, 607, 725, 733)
+"""Sparse or cut timestamps beside a fault, and losses that a counter does not show."""
+
+
+@pytest.mark.parametrize("seed", SEEDS + HARD_SEEDS)
 def test_the_probe_gives_the_right_answer(seed):
     assert failures(build(draw_recipe(seed))) == []

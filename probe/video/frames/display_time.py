@@ -98,9 +98,9 @@ class DisplayClock:
     def uses_timestamps(self) -> bool:
         return self._timestamps is _Timestamps.IN_USE
 
-    def has_exact_times_from(self, time: int) -> bool:
-        """Whether all frames since then were placed by timestamps, or at the right rate."""
-        return self.uses_timestamps and time > self._misplaced_until
+    def has_misplaced_frames_from(self, time: int) -> bool:
+        """Whether any since then had no timestamp, and were placed at a rate that proved wrong."""
+        return time <= self._misplaced_until
 
     def pts_at(self, time: int) -> int | None:
         return (time - self._offset) % PTS_WRAP if self.uses_timestamps else None

@@ -39,6 +39,8 @@ class Evidence:
     """The codec or the stream has frames whose loss no later header would show."""
     times_are_timestamps: bool
     """If not, they were made from the order count, and add nothing to it."""
+    times_may_be_off: bool = False
+    """Some were guessed at a wrong rate, which leaves holes of its own."""
 
 
 class HoleJudge:
@@ -74,6 +76,8 @@ class HoleJudge:
         count_restarts = hole.order_step is None
         if not evidence.times_are_timestamps:
             return evident and not count_restarts
+        if evidence.times_may_be_off:
+            return evident
         if count_restarts:
             return evident or (self._rate_is_steady and hole.frames <= SHORT_HOLE_FRAMES)
         return evident or evidence.loss_could_go_unnamed

@@ -191,7 +191,8 @@ class LostFrameFinder:
             loss_could_go_unnamed=(
                 not self._codec.names_references or any(slot.disposable for slot in slots)
             ),
-            times_are_timestamps=self._clock.has_exact_times_from(from_time),
+            times_are_timestamps=self._clock.uses_timestamps,
+            times_may_be_off=self._clock.has_misplaced_frames_from(from_time),
         )
 
     def _references_known_missing(self, after: CodedFrame, latest: int) -> int:
