@@ -161,7 +161,28 @@ def test_what_passes_for_right():
         assert [n for n in range(99) if is_right(Answer(144, n, n), stream)] == list(passes)
 
 
-HARD_SEEDS = (42, 53, 75, 187, 198, 300, 303, 327, 394, 414, 427, 474, 482, 607, 725, 733)
+HARD_SEEDS = (
+    42,
+    53,
+    75,
+    187,
+    198,
+    300,
+    303,
+    327,
+    394,
+    414,
+    427,
+    474,
+    482,
+    607,
+    725,
+    733,
+    1225,
+    1298,
+    1358,
+    1488,
+)
 """Sparse or cut timestamps beside a fault, and losses that a counter does not show."""
 
 

@@ -177,10 +177,11 @@ class MultiplexClock:
             flowed_s = min(flowed_s, arrival.behind_s(self._latest / _SECOND))
         self._unheard_s += flowed_s
         if self._unheard_s > (0 if self._leader is _Rank.ARRIVAL else PAUSE_S):
-            self._stall(self._unheard_s)
+            # The witnesses keep their times: if they return with a jump, this was that time.
+            self._now += self._note_stall(self._unheard_s)
             self._leader, self._unheard_s = _Rank.ARRIVAL, 0.0
         if stall_s := arrival.end(self._now / _SECOND):
-            self._stall(stall_s)
+            self._insert(self._note_stall(stall_s))
 
     def read(self, segment: Segment) -> Ticks:
         ticks, self._estimates = Ticks(self._now), Ticks(self._latest)
@@ -268,7 +269,8 @@ class MultiplexClock:
         else:
             time = self._time_after_jump(witness, None if signalled else step)
         if time is not None:
-            self._jumped += 0 if is_usual else max(time - self._now - self._progress, 0)
+            if not is_usual or (rank <= self._leader and step > max(2 * witness.step, _PCR_LIMIT)):
+                self._jumped += max(time - self._now - self._progress, 0)
             self._tick(rank, time)
         # A witness that has stood still goes on from now, or the clock would wait for it.
         witness.time = self._now if time is None or time < self._now - _SECOND else time
@@ -324,10 +326,11 @@ class MultiplexClock:
             self._jumped += jump.length
             self._insert(jump.length)
 
-    def _stall(self, seconds: float) -> None:
+    def _note_stall(self, seconds: float) -> int:
+        """Returns its length in the clock's unit."""
         self._stalled_s += seconds
         self._pause = 0
-        self._insert(round(seconds * _SECOND))
+        return round(seconds * _SECOND)
 
     def _insert(self, length: int) -> None:
         """Add time that no witness has in its stamps."""

@@ -45,7 +45,7 @@ class Ledger:
         """No more will be found of the frames that are absent."""
         if self._absent:
             more = self._absent - self._found
-            if more * period_s > (BUFFER_SWING_S if self._found else 0):
+            if more > min(2 * self._found, BUFFER_SWING_S / period_s):
                 self._owed += more
             self._absent = self._found = 0
 

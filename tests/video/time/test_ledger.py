@@ -19,7 +19,8 @@ def after_absence(absent, found=0, arrived_between=0, ledger=None):
 
 
 @pytest.mark.parametrize(
-    ("absent", "found", "owed"), [(30, 0, 30), (100, 100, 0), (130, 100, 0), (150, 100, 50)]
+    ("absent", "found", "owed"),
+    [(30, 0, 30), (30, 9, 21), (30, 10, 0), (100, 100, 0), (130, 100, 0), (150, 100, 50)],
 )
 def test_the_clock_adds_to_the_timestamps_only_what_the_buffer_cannot_explain(absent, found, owed):
     assert after_absence(absent, found).take_owed(None) == owed
