@@ -31,7 +31,7 @@ class Period(NamedTuple):
     state: str
     scores: Scores
     absent_s: float = 0.0
-    """For how long pictures have been overdue at its end, while the input went on."""
+    """The longest that pictures have been overdue, while a live input went on."""
 
 
 class Monitor:
@@ -122,11 +122,9 @@ class Monitor:
         received, self._received = self._received, False
         has_picture, self._has_picture = self._has_picture, False
         counts = Scores(scores.frames, scores.damaged_frames, scores.lost_frames)
+        absent_s = self.account.take_absent_s(lull)
         if 2 * traffic.scrambled_packets > traffic.packets:
             return Period("scrambled", counts)
-        absent_s = 0.0
-        if lull.input_silent_s <= INPUT_SILENCE_S:
-            absent_s = min(self.account.overdue_s(lull), lull.input_flowing_s)
         if has_picture:
             return Period("ok", scores, absent_s)
         if self._is_unsupported():

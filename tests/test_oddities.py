@@ -182,6 +182,8 @@ HARD_SEEDS = (
     1298,
     1358,
     1488,
+    2311,
+    2382,
 )
 """Sparse or cut timestamps beside a fault, and losses that a counter does not show."""
 

@@ -27,7 +27,7 @@ class Observation:
     state: str
     mos: float | None
     absent_s: float = 0.0
-    """The length that the longest run of overdue pictures had reached in this interval.
+    """For how long pictures are overdue at the interval's end, or were in a long run within it.
 
     It counts from the run's start, which may lie in an earlier interval, and only while the input
     went on and the service was not scrambled. A service that never had pictures has none overdue.

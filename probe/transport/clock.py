@@ -122,7 +122,8 @@ class MultiplexClock:
         self._stalled_s = 0.0
         self._jumped = 0
         """The time that has passed at jumps."""
-        self._tick_count = self._ticks_at_begin = self._losses = 0
+        self._tick_count = self._losses = 0
+        self._ticks_at_begin = self._played_at_begin = 0
         self._pcr_pids: set[int] = set()
         self._stream_ranks: dict[int, _Rank] = {}
         self._other_pcr_pid: int | None = None
@@ -166,21 +167,23 @@ class MultiplexClock:
 
     def begin(self, now_s: float | None) -> None:
         self._arrival.begin(now_s)
-        self._ticks_at_begin = self._tick_count
+        self._ticks_at_begin, self._played_at_begin = self._tick_count, self._now - self._jumped
         if self._arrival.step_s > PAUSE_S:
             self._pause += round(self._arrival.step_s * _SECOND)
 
     def end(self) -> None:
         arrival = self._arrival
+        content_s = (self._now - self._jumped - self._played_at_begin) / _SECOND
         flowed_s = 0.0 if arrival.step_s > PAUSE_S else arrival.step_s
         if self._tick_count > self._ticks_at_begin:
             flowed_s = min(flowed_s, arrival.behind_s(self._latest / _SECOND))
         self._unheard_s += flowed_s
-        if self._unheard_s > (0 if self._leader is _Rank.ARRIVAL else PAUSE_S):
+        unwitnessed_s = self._unheard_s - self._progress / _SECOND
+        if unwitnessed_s > (0 if self._leader is _Rank.ARRIVAL else PAUSE_S):
             # The witnesses keep their times: if they return with a jump, this was that time.
             self._now += self._note_stall(self._unheard_s)
             self._leader, self._unheard_s = _Rank.ARRIVAL, 0.0
-        if stall_s := arrival.end(self._now / _SECOND):
+        if stall_s := arrival.end(self._now / _SECOND, content_s):
             self._insert(self._note_stall(stall_s))
 
     def read(self, segment: Segment) -> Ticks:
@@ -210,13 +213,13 @@ class MultiplexClock:
     def moment_at(self, row: int) -> Moment:
         """When a packet of the segment that was read last came."""
         time_s, jumped_s = self._estimates.at(row) / _SECOND, self._jumps.at(row) / _SECOND
-        return Moment(time_s, self._behind_s, self._stalled_s, jumped_s)
+        return Moment(time_s, self._behind_s, self._stalled_s, jumped_s, self._arrival.flowing_s)
 
     def lull(self, heard_s: float | None, now_s: float | None) -> Lull:
         """Of a PID that was last heard at that time of this clock. `now_s` is an arrival time."""
         time_s = self._latest / _SECOND
         quiet_s = 0.0 if heard_s is None else max(time_s - heard_s, 0)
-        return Lull(time_s, quiet_s, self._arrival.silent_s(now_s), self._arrival.flowing_s)
+        return Lull(time_s, quiet_s, self._arrival.starved_s(now_s), self._arrival.flowing_s)
 
     @property
     def _latest(self) -> int:
@@ -256,6 +259,8 @@ class MultiplexClock:
             witness = _Witness(rank, pid, stamp, self._now, self._tick_count, self._losses)
             self._witnesses[rank, pid] = witness
             signalled = True
+        elif stamp == witness.stamp:
+            return False  # a clock that is stuck must not keep the lead
         step = (stamp - witness.stamp) % _WRAP
         if step > _PCR_LIMIT and rank is _Rank.OWN_PCR and not signalled:
             self._tally["pcr_repetition_errors"] += step <= _LONGEST_STEP  # 2.3.a
@@ -270,7 +275,7 @@ class MultiplexClock:
             time = self._time_after_jump(witness, None if signalled else step)
         if time is not None:
             if not is_usual or (rank <= self._leader and step > max(2 * witness.step, _PCR_LIMIT)):
-                self._jumped += max(time - self._now - self._progress, 0)
+                self._jumped += max(time - self._now - self._steady_progress, 0)
             self._tick(rank, time)
         # A witness that has stood still goes on from now, or the clock would wait for it.
         witness.time = self._now if time is None or time < self._now - _SECOND else time
@@ -329,7 +334,7 @@ class MultiplexClock:
     def _note_stall(self, seconds: float) -> int:
         """Returns its length in the clock's unit."""
         self._stalled_s += seconds
-        self._pause = 0
+        self._progress = self._steady_progress = self._pause = 0
         return round(seconds * _SECOND)
 
     def _insert(self, length: int) -> None:

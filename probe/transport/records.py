@@ -14,6 +14,8 @@ class Moment(NamedTuple):
     """The part of `time_s` that passed while the stream's own timestamps stood still."""
     jumped_s: float
     """The part that passed at their jumps, while the whole multiplex was away."""
+    input_flowing_s: float = 0.0
+    """Since live input last paused. 0 in a recording."""
 
 
 class Lull(NamedTuple):
@@ -24,7 +26,7 @@ class Lull(NamedTuple):
     quiet_s: float = 0.0
     """For how long it had then gone on without this PID."""
     input_silent_s: float = 0.0
-    """Since that packet."""
+    """Since that packet; 0 while what came in a burst before it may still be playing."""
     input_flowing_s: float = 0.0
     """From the input's last pause up to that packet. 0 in a recording."""
 

@@ -68,6 +68,17 @@ def test_time_passes_while_any_witness_is_alive(missing):
     assert time_of(recorded(steps(200, **missing))) == pytest.approx(199 * STEP_S, abs=0.13)
 
 
+def test_a_pcr_that_is_stuck_does_not_stop_the_clock():
+    stuck = Mux().packet(CLOCK, pcr=27_000_000)
+    sent = [step + stuck for step in steps(200, pcr=ALL)]
+    assert time_of(recorded(sent)) == pytest.approx(199 * STEP_S, abs=0.13)
+
+
+def test_live_video_that_goes_on_without_its_pcr_has_not_stalled():
+    moment, _ = played(steps(200, pcr=range(20, 200), audio=ALL), lambda n: n * STEP_S)
+    assert (moment.time_s, moment.stalled_s) == (pytest.approx(198 * STEP_S, abs=0.13), 0)
+
+
 def test_another_service_tells_the_time_when_all_of_this_one_has_gone():
     gone = dict.fromkeys(("pcr", "audio", "video"), range(20, 190))
     result = recorded(steps(200, other=True, **gone))

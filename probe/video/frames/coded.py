@@ -59,8 +59,10 @@ class CodedFrame:
     """It rises each time that the order count restarts. Counts compare only within an epoch."""
 
     # From `time.account`:
-    absence_s: float = 0.0
-    """For how long frames were due just before it and did not come, by the multiplex's clock."""
+    absent_before: int = 0
+    """Frames that were due just before it and did not come, by the multiplex's clock."""
+    held_before: int = 0
+    """Or so many, if what looks like a held picture proves to be a loss."""
 
     # From `lost_frames`:
     period: float = 0.0

@@ -50,6 +50,8 @@ class TimeAccount:
         self._latest: _Latest | None = None
         self._step_s, self._frames_since_step = 0.0, 0
         """The longest step of the timestamps nearby."""
+        self._longest_absence_s = 0.0
+        """Of those that have ended in this period."""
 
     @property
     def is_scrambled(self) -> bool:
@@ -68,7 +70,7 @@ class TimeAccount:
             self._hear(self._latest, frame, frame.moment)
 
     def note_frame(self, frame: CodedFrame, *, starts_sequence: bool) -> None:
-        """It has arrived, and has its display time. This sets its `absence_s`."""
+        """It has arrived, and has its display time. This sets its `absent_before`."""
         moment, latest = frame.moment, self._latest
         if moment is None:
             return
@@ -89,8 +91,8 @@ class TimeAccount:
             pace.period_s = frame.period / TICKS_PER_S
             if ledger.has_just_found:
                 pace.retract_hold(frame.moment.time_s)
-            if frame.absence_s:
-                ledger.note_absent(round(frame.absence_s / pace.period_s), frame.moment.time_s)
+            if absent := frame.absent_before or (ledger.has_just_found and frame.held_before):
+                ledger.note_absent(absent, frame.moment.time_s)
             # Where timestamps are in use, `lost_frames` needs one to find all that it can.
             if frame.decode_time is not None or frame.pts is None:
                 ledger.reconcile(pace.period_s)
@@ -132,6 +134,16 @@ class TimeAccount:
             return unshown_s
         return unshown_s if unshown_s > max(limit_s, _JOIN_LIMIT_S) else 0.0
 
+    def take_absent_s(self, lull: Lull) -> float:
+        """The period's worst absence of pictures from a live input that went on, unscrambled.
+
+        One that is over counts only if it was long.
+        """
+        ended_s, self._longest_absence_s = self._longest_absence_s, 0.0
+        has_other_cause = self.is_scrambled or lull.input_silent_s > INPUT_SILENCE_S
+        lasting_s = 0.0 if has_other_cause else min(self.overdue_s(lull), lull.input_flowing_s)
+        return max(lasting_s, ended_s if ended_s >= PATIENT_LIMIT_S else 0.0)
+
     def charge_in_advance(self, lull: Lull) -> int:
         """The frames that have become overdue since the last call."""
         overdue_s = self.overdue_s(lull)
@@ -148,9 +160,13 @@ class TimeAccount:
         unshown_s = lull.now_s - latest.moment.time_s
         count = round(unshown_s / self.pace.period_s)
         if not latest.scrambled_pes:
-            return self.charge_in_advance(lull) if unshown_s > _RAGGED_END_S else 0
+            silent_s = max(lull.now_s - latest.heard_s, latest.longest_silence_s)
+            is_due = silent_s > max(self._limit_s(latest), _RAGGED_END_S)
+            if not is_due and unshown_s <= max(self._limit_s(latest), _JOIN_LIMIT_S):
+                return 0
+            return self.ledger.charge(latest.moment.time_s, lull.now_s, self.pace.period_s)
         # Most video has a PES packet for each frame. Their number is then the better measure.
-        is_one_each = abs(latest.scrambled_pes - count) <= max(count / 4, 2)
+        is_one_each = abs(latest.scrambled_pes - count) <= max(count / 10, 3)
         return self.ledger.less_credit(latest.scrambled_pes if is_one_each else count)
 
     def holds_picture(self, lull: Lull) -> bool:
@@ -158,7 +174,8 @@ class TimeAccount:
         return self._latest is not None and self.pace.may_pause and not self.overdue_s(lull)
 
     def _limit_s(self, latest: _Latest) -> float:
-        return self.pace.limit_s(change_is_announced=latest.change_is_announced)
+        is_excused = latest.change_is_announced and not latest.scrambled_pes
+        return self.pace.limit_s(change_is_announced=is_excused)
 
     def _note_step(self, latest: _Latest, frame: CodedFrame) -> None:
         step_s = _step_s(latest.frame, frame)
@@ -169,7 +186,8 @@ class TimeAccount:
     def _hear(self, latest: _Latest, frame: CodedFrame, moment: Moment) -> None:
         latest.longest_silence_s = max(latest.longest_silence_s, moment.time_s - latest.heard_s)
         latest.heard_s = moment.time_s
-        latest.change_is_announced |= frame.signalled
+        # Some equipment signals a discontinuity when its input returns. That excuses nothing.
+        latest.change_is_announced |= frame.signalled and not _spans_outage(latest, moment)
 
     def _judge_pause(
         self, latest: _Latest, frame: CodedFrame, moment: Moment, *, starts_sequence: bool
@@ -190,17 +208,26 @@ class TimeAccount:
             else:
                 may_be_held = self._runs_on(latest, frame, moment, step_s)
                 is_due = gap_s > (max(limit_s, PATIENT_LIMIT_S) if may_be_held else limit_s)
+        missing = max(round(gap_s / self.pace.period_s) - 1, 0)
         if is_due:
-            frame.absence_s = gap_s - self.pace.period_s
+            frame.absent_before = missing
+            if not latest.scrambled_pes:
+                self._longest_absence_s = max(
+                    self._longest_absence_s, min(gap_s, moment.input_flowing_s)
+                )
+        elif gap_s > limit_s:
+            frame.held_before = missing
         if gap_s > PAUSE_S and not frame.follows_loss:
             if not is_due and not (starts_sequence and self.pace.is_moving):
                 self.pace.note_hold(gap_s, moment.time_s)
-            self.pace.note_stop()
+            self.pace.note_stop(frames_were_due=is_due)
 
     def _runs_on(self, latest: _Latest, frame: CodedFrame, moment: Moment, step_s: float) -> bool:
         """Whether it follows from the frame before, which the encoder may then have held."""
         follows_break = frame.follows_loss or latest.frame.follows_loss or latest.starts_sequence
-        if follows_break or frame.header.restarts_order or _spans_outage(latest, moment):
+        input_has_paused = moment.input_flowing_s < latest.moment.input_flowing_s
+        was_away = input_has_paused or _spans_outage(latest, moment)
+        if follows_break or was_away or frame.header.restarts_order:
             return False
         # The headers' counts run on as well if just whole GOPs are missing.
         return not self.pace.skips_whole_gops(step_s)

@@ -11,8 +11,8 @@ NEARBY_FRAMES = 8
 """A frame has the moment of the PCR before its PES packet, so a pause can show so much later."""
 BUFFER_SWING_S = 1.5
 """By so much the time between two frames' packets can differ from that of their timestamps."""
-_CREDIT_LIFE_S = 5.0
-"""A stall of the input is certain only a while after the video has returned."""
+_CREDIT_LIFE_FRAMES = 2 * NEARBY_FRAMES
+"""Once so many have been shown after the charged time, none of its own is still to be reported."""
 
 
 class Ledger:
@@ -23,6 +23,7 @@ class Ledger:
         self._absent = 0
         self._owed, self._owed_before_s = 0, 0.0
         self._credit, self._charged_until_s = 0, -math.inf
+        self._shown_since_charge = 0
 
     @property
     def has_just_found(self) -> bool:
@@ -56,7 +57,7 @@ class Ledger:
         from_s = max(from_s, self._charged_until_s)
         frames = max(round((until_s - from_s) / period_s), 0)
         self._charged_until_s = from_s + frames * period_s
-        self._credit += frames
+        self._credit, self._shown_since_charge = self._credit + frames, 0
         return frames
 
     def take_owed(self, shown_s: float | None) -> int:
@@ -64,8 +65,10 @@ class Ledger:
         owed = 0
         if self._owed and (shown_s is None or shown_s >= self._owed_before_s):
             owed, self._owed = self.less_credit(self._owed), 0
-        if shown_s is not None and shown_s > self._charged_until_s + _CREDIT_LIFE_S:
-            self._credit = 0
+        if self._credit and shown_s is not None and shown_s > self._charged_until_s:
+            self._shown_since_charge += 1
+            if self._shown_since_charge > _CREDIT_LIFE_FRAMES:
+                self._credit = 0
         return owed
 
     def less_credit(self, lost_frames: int) -> int:

@@ -41,6 +41,8 @@ class Pace:
         """The time of one frame."""
         self._run = 0
         """Frames since the last pause that no loss explains."""
+        self._stutters = False
+        """Frames were due in that pause. Unless stills follow, they go on being so."""
         self._hold = self._hold_before = _Hold()
         """The longest recent one; and the same without the latest, which may yet prove a loss."""
         self._entry_time: int | None = None
@@ -52,7 +54,8 @@ class Pace:
 
     @property
     def is_moving(self) -> bool:
-        return self._run >= _FRAMES_TO_MOVE
+        is_lone_picture = self._run == 1 and self._is_intra
+        return self._run >= _FRAMES_TO_MOVE or (self._stutters and not is_lone_picture)
 
     @property
     def is_slow(self) -> bool:
@@ -85,12 +88,14 @@ class Pace:
         self._run += 1
         self._is_intra, self._came_s = frame.header.type == "I", came_s
 
-    def note_stop(self) -> None:
+    def note_stop(self, *, frames_were_due: bool = False) -> None:
         """The video has stopped, and no loss explains that."""
-        self._run = 0
+        self._run, self._stutters = 0, frames_were_due
 
     def note_hold(self, length_s: float, ended_s: float) -> None:
-        self._hold_before, self._hold = self._hold, _Hold(max(length_s, self._held_s), ended_s)
+        self._hold_before = self._hold
+        if 2 * length_s > self._held_s:  # a much shorter one must not keep a long one alive
+            self._hold = _Hold(max(length_s, self._held_s), ended_s)
 
     def retract_hold(self, ended_s: float) -> None:
         """Frames were lost before that time. If a hold ended then, it was none."""

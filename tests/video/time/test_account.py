@@ -126,3 +126,57 @@ def test_live_a_splice_that_breaks_the_counters_loses_nothing(jump_s, pcr):
     stream = build(replace(PLAIN, parts=(PART, later), pcr=pcr))
     found = answer_live(stream, SETTINGS)
     assert (found.frames, found.damaged_frames) == (stream.frames, 0)
+
+
+@pytest.mark.parametrize(
+    ("harm", "end_s", "alarms"),
+    [
+        (Harm.VIDEO_GONE, 9, ["video_lost"]),
+        (Harm.VIDEO_GONE, 6, []),
+        (Harm.VIDEO_SCRAMBLED, 9, []),
+        (Harm.OUTAGE, 9, []),
+    ],
+)
+def test_video_that_was_long_away_between_two_reports_is_lost_video(
+    harm, end_s, alarms, monkeypatch
+):
+    monkeypatch.setattr("tools.oddities.judge._REPORT_INTERVAL_S", 30)
+    sent = live_messages(spoilt(harm, 3, end_s, pcr=Pcr.OWN_PID), SETTINGS)
+    assert column(sent, "alarm", "event") == alarms
+
+
+def test_scrambling_at_the_end_of_a_mostly_clear_interval_is_not_lost_video(monkeypatch):
+    monkeypatch.setattr("tools.oddities.judge._REPORT_INTERVAL_S", 14)
+    sent = live_messages(spoilt(Harm.VIDEO_SCRAMBLED, 8, 14.5), SETTINGS)
+    assert (column(sent, "state")[0], column(sent, "alarm_video_lost")[0]) == ("ok", False)
+
+
+@pytest.mark.parametrize("answer", [answer_to_recording, answer_live])
+def test_a_signalled_splice_does_not_excuse_scrambling(answer):
+    parts = PART, replace(PART, splice=Splice(500, signalled=True, breaks_counters=False))
+    fault = Fault(Harm.VIDEO_SCRAMBLED, 3.84, 7.6)
+    stream = build(replace(PLAIN, parts=parts, faults=(fault,), pcr=Pcr.OWN_PID))
+    assert answer(stream, SETTINGS).lost_frames == pytest.approx(stream.lost_frames, rel=0.1)
+
+
+def test_an_outage_counts_at_the_frame_rate_before_it():
+    parts = replace(PART, plays=6), replace(PART, rate=Fraction(50), declared_rate=Fraction(50))
+    stream = build(replace(PLAIN, parts=parts, faults=(Fault(Harm.OUTAGE, 3, 11.5),)))
+    assert answer_live(stream, SETTINGS).lost_frames == pytest.approx(stream.lost_frames, rel=0.1)
+
+
+@pytest.mark.parametrize("burst_s", [3, 6])
+def test_input_that_comes_whole_in_bursts_loses_nothing(burst_s):
+    stream = build(LONG)
+    datagrams = [
+        replace(each, arrival_s=each.arrival_s // burst_s * burst_s + each.arrival_s % burst_s / 50)
+        for each in stream.datagrams
+    ]
+    found = answer_live(replace(stream, datagrams=datagrams), SETTINGS)
+    assert (found.frames, found.lost_frames) == (stream.frames, 0)
+
+
+def test_video_that_stutters_is_not_taken_for_stills():
+    times = [*range(20), *(100 * burst + frame for burst in range(1, 6) for frame in (0, 1))]
+    (whole,) = live(constant_rate(times, "keyint=1"), interval_s=100)
+    assert whole.lost_frames == pytest.approx(times[-1] + 1 - len(times), abs=2)

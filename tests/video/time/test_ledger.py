@@ -49,9 +49,10 @@ def test_a_charge_is_a_credit_against_frames_that_are_found_or_absent():
     assert after_absence(100, ledger=ledger).take_owed(None) == 70
 
 
-@pytest.mark.parametrize(("shown_s", "counted"), [(10.9, 0), (11.1, 20)])
-def test_a_credit_lapses_five_seconds_after_its_end(shown_s, counted):
+@pytest.mark.parametrize(("shown_s", "shown", "counted"), [(5.9, 99, 0), (7, 16, 0), (7, 17, 20)])
+def test_a_credit_lapses_once_the_video_has_gone_on_past_its_time(shown_s, shown, counted):
     ledger = Ledger()
     ledger.charge(4, 6, PERIOD_S)
-    ledger.take_owed(shown_s)
+    for _ in range(shown):
+        ledger.take_owed(shown_s)
     assert ledger.less_credit(20) == counted
