@@ -1,4 +1,4 @@
-/* The two loops over every pixel. probe/kernels.py has the same in NumPy.
+/* The loops over every pixel or byte. probe/kernels.py has the same without C.
  *
  * The loops are plain C that GCC and Clang vectorise, for NEON on ARM and for AVX2 on x86. */
 
@@ -146,7 +146,39 @@ static PyObject *block_sobel(PyObject *module, PyObject *luma)
     return result;
 }
 
+#define STRETCH 128
+
+/* Where the first 00 00 01 lies wholly within from..to, or -1. */
+VECTORISED static Py_ssize_t first_start_code(const uint8_t *data, Py_ssize_t from, Py_ssize_t to)
+{
+    for (; from + STRETCH + 2 <= to; from += STRETCH) {
+        const uint8_t *at = data + from;
+        uint8_t found = 0;
+        for (int i = 0; i < STRETCH; i++)
+            found |= (uint8_t)(at[i] | at[i + 1] | (at[i + 2] ^ 1)) == 0;
+        if (found)
+            break;
+    }
+    for (; from + 3 <= to; from++)
+        if (!data[from] && !data[from + 1] && data[from + 2] == 1)
+            return from;
+    return -1;
+}
+
+static PyObject *find_start_code(PyObject *module, PyObject *arguments)
+{
+    PyObject *bytes;
+    Py_ssize_t from, to;
+    if (!PyArg_ParseTuple(arguments, "Snn", &bytes, &from, &to))
+        return NULL;
+    const uint8_t *data = (const uint8_t *)PyBytes_AsString(bytes);
+    if (to > PyBytes_Size(bytes))
+        to = PyBytes_Size(bytes);
+    return PyLong_FromSsize_t(from < 0 || from > to ? -1 : first_start_code(data, from, to));
+}
+
 static PyMethodDef methods[] = {
+    {"find_start_code", find_start_code, METH_VARARGS, NULL},
     {"block_differences", block_differences, METH_VARARGS, NULL},
     {"block_sobel", block_sobel, METH_O, NULL},
     {NULL, NULL, 0, NULL},

@@ -1,6 +1,6 @@
-"""The loops over every pixel, summed per macroblock.
+"""The loops over every pixel, summed per macroblock, and the one over every byte of the video.
 
-Each runs in the C extension where that was built. The NumPy form is its fallback and its oracle.
+Each runs in the C extension where that was built. Its other form is the fallback and the oracle.
 """
 
 import numpy as np
@@ -15,6 +15,14 @@ except ImportError:
     COMPILED = False
 else:
     COMPILED = True
+
+
+def find_start_code_plainly(data: bytes, start: int, end: int, /) -> int:
+    """Where the first 00 00 01 lies wholly within those bounds, or -1. Neither counts backwards."""
+    return data.find(b"\0\0\1", start, max(end, 0))
+
+
+find_start_code = _kernels.find_start_code if COMPILED else find_start_code_plainly
 
 
 def block_differences(first: ByteArray, second: ByteArray) -> IntArray:

@@ -82,3 +82,23 @@ def test_the_c_loops_equal_numpy_at_any_size_and_stride(planes):
 def test_the_c_loops_refuse_what_is_no_matching_plane(wrong):
     with pytest.raises(ValueError, match=r"size|bytes"):
         kernels.block_differences(picture((8, 8)), wrong)
+
+
+@pytest.mark.parametrize("find", [kernels.find_start_code, kernels.find_start_code_plainly])
+def test_a_start_code_is_found_at_every_place_but_only_within_the_bounds(find):
+    for at in range(400):
+        data = b"\1" * at + b"\0\0\1" + b"\0\2" * 150
+        assert [find(data, 0, end) for end in (10_000, at + 3, at + 2, -1)] == [at, at, -1, -1]
+        assert [find(data, start, len(data)) for start in (at, at + 1, 10_000)] == [at, -1, -1]
+
+
+@compiled
+@repeatable
+@given(
+    parts=st.lists(st.sampled_from([b"\0", b"\0\0", b"\1", b"\xff" * 61]), max_size=40),
+    start=st.integers(0, 600),
+    end=st.integers(0, 900),
+)
+def test_the_search_in_c_equals_python_s(parts, start, end):
+    data = b"".join(parts)
+    assert kernels.find_start_code(data, start, end) == data.find(b"\0\0\1", start, end)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from probe.kernels import find_start_code
 from probe.transport.records import Pes
 from probe.video.limits import MAX_PICTURE_BYTES
 from probe.video.syntax.bits import START_CODE
@@ -84,7 +85,7 @@ class UnitSplitter:
         carried = len(self._carry)
         run = self._carry + run
         taken, scanned, last = 0, 0, len(run) - 1
-        while (start := run.find(START_CODE, scanned, last)) >= 0:
+        while (start := find_start_code(run, scanned, last)) >= 0:
             scanned = start + 4
             if run[start + 3] in self._attached_codes:
                 continue
