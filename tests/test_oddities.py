@@ -3,11 +3,11 @@
 import io
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import av
 import pytest
 
+from tests.support.recipes import PART, PLAIN, RATE
 from tools.oddities.clips import clip
 from tools.oddities.draw import draw_recipe
 from tools.oddities.judge import Answer, failures, is_right
@@ -19,33 +19,13 @@ from tools.oddities.recipe import (
     Fault,
     Gop,
     Harm,
-    Part,
     Pcr,
-    Recipe,
     Splice,
 )
 from tools.oddities.schedule import spans_of
 from tools.oddities.stream import build, recording_can_tell
 
 SEEDS = (1, 7, 9, 10, 32, 58, 68, 72, 81, 96, 108)
-RATE = Fraction(25)
-PART = Part(3, RATE, RATE, slices=1)
-PLAIN = Recipe(
-    seed=0,
-    codec=Codec.H264,
-    gop=Gop.NO_B_FRAMES,
-    parts=(PART,),
-    faults=(),
-    cuts=Cuts.ALIGNED,
-    cut_size=1,
-    declares_pes_length=False,
-    video_pid=0x100,
-    carriage=Carriage.STANDARD,
-    pcr=Pcr.WITH_VIDEO,
-    has_sound=True,
-    constant_rate=False,
-    first_clock=0,
-)
 
 
 def oddities_of(recipe):

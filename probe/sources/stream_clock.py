@@ -17,11 +17,11 @@ from probe.transport.packets import (
     payload_of,
 )
 from probe.transport.pes_header import may_carry_pts, parse_header
+from probe.transport.records import MAX_OUTAGE_S
 
 _TICKS_PER_S = 90_000
 _WRAP = 1 << 33
 _LONGEST_STEP_S = 1.5
-_LONGEST_OUTAGE_S = 60
 _EVIDENCE_S = 0.6
 """Within this time the tables have come again."""
 _PCR_FIELD_BYTES = 7
@@ -97,7 +97,7 @@ class StreamClock:
     def _tick(self, pid: int, stamp: int) -> None:
         last, at_s = self._clocks.get(pid, (stamp, self.elapsed_s))
         step_s = ((stamp - last + _WRAP // 2) % _WRAP - _WRAP // 2) / _TICKS_PER_S
-        if _LONGEST_STEP_S <= step_s <= _LONGEST_OUTAGE_S and self._jump is None:
+        if _LONGEST_STEP_S <= step_s <= MAX_OUTAGE_S and self._jump is None:
             unseen_s = at_s + step_s - self.elapsed_s  # another PID's clock may have gone on
             self._jump = _Jump(unseen_s, self.elapsed_s) if unseen_s >= _LONGEST_STEP_S else None
         at_s = at_s + step_s if -_LONGEST_STEP_S / 3 < step_s < _LONGEST_STEP_S else self.elapsed_s

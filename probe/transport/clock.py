@@ -19,9 +19,7 @@ bytes were chunked.
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum, auto
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -29,19 +27,17 @@ from probe.transport.arrival import PAUSE_S, Arrival
 from probe.transport.batch import Segment
 from probe.transport.counters import Tally
 from probe.transport.directory import Lineup
-from probe.transport.packets import DISCONTINUITY, SCRAMBLED, payload_of
-from probe.transport.pes_header import decode_stamp
-from probe.transport.records import Lull, Moment
+from probe.transport.records import MAX_OUTAGE_S, Lull, Moment
+from probe.transport.stamps import Rank, Stamp, StampReader
 
 TICKS_PER_MS = 27_000
 _SECOND = 1000 * TICKS_PER_MS
 _WRAP = 300 << 33
-_PCR_FIELD_BYTES = 7
 _PCR_LIMIT = 100 * TICKS_PER_MS
 _PTS_LIMIT = 700 * TICKS_PER_MS
 _LONGEST_STEP = 10 * _SECOND
 """No witness is usually slower. A longer PCR step is a discontinuity alone, and no late PCR."""
-_LONGEST_OUTAGE = 60 * _SECOND
+_LONGEST_OUTAGE = MAX_OUTAGE_S * _SECOND
 _ARRIVAL_JITTER_S = 0.5
 _SHORT_JUMP = 2 * _SECOND
 """The video's own timestamps are too uneven to tell a shorter one from an outage."""
@@ -52,21 +48,9 @@ _TAKE_OVER, _VIDEO_TAKE_OVER = _SECOND, 3 * _SECOND
 """An encoder may send seconds of small pictures between two PCRs, to refill its buffer."""
 
 
-class _Rank(IntEnum):
-    OWN_PCR = auto()
-    OTHER_PCR = auto()
-    AUDIO = auto()
-    VIDEO = auto()
-    ARRIVAL = auto()
-
-
-_Stamp = tuple[int, _Rank, int, int, bool]
-"""Its row, rank, PID and value, and whether a discontinuity is signalled."""
-
-
 @dataclass(slots=True)
 class _Witness:
-    rank: _Rank
+    rank: Rank
     pid: int
     stamp: int
     time: int
@@ -80,7 +64,7 @@ class _Witness:
     """How far it has moved on since the last tick."""
 
     def usually_steps(self, step: int) -> bool:
-        limit = _PCR_LIMIT if self.rank <= _Rank.OTHER_PCR else _PTS_LIMIT
+        limit = _PCR_LIMIT if self.rank <= Rank.OTHER_PCR else _PTS_LIMIT
         return step <= limit or step <= min(2 * self.step, _LONGEST_STEP)
 
 
@@ -124,11 +108,9 @@ class MultiplexClock:
         """The time that has passed at jumps."""
         self._tick_count = self._losses = 0
         self._ticks_at_begin = self._played_at_begin = 0
-        self._pcr_pids: set[int] = set()
-        self._stream_ranks: dict[int, _Rank] = {}
-        self._other_pcr_pid: int | None = None
-        self._witnesses: dict[tuple[_Rank, int], _Witness] = {}
-        self._leader = _Rank.OWN_PCR
+        self._reader = StampReader(Lineup())
+        self._witnesses: dict[tuple[Rank, int], _Witness] = {}
+        self._leader = Rank.OWN_PCR
         self._doubt: _DoubtfulJump | None = None
 
         # Since the last tick:
@@ -141,27 +123,25 @@ class MultiplexClock:
 
         # Of the current segment:
         self._row = 0
-        self._to_come: deque[_Stamp] = deque()
+        self._to_come: deque[Stamp] = deque()
         self._estimates, self._jumps = Ticks(0), Ticks(0)
         self._behind_s = math.inf
 
     def follow(self, lineup: Lineup) -> None:
-        programmes = lineup.programmes.values()
-        pcr_pids = {each.pcr_pid for each in programmes if each.pcr_pid is not None}
-        ranks = {pid: _Rank.AUDIO for each in programmes for pid in each.audio_pids}
-        ranks |= {each.video_pid: _Rank.VIDEO for each in programmes if each.video_pid is not None}
+        before, reader = self._reader, StampReader(lineup)
+        same_pcrs = reader.pcr_pids == before.pcr_pids
         self._witnesses = {
             (rank, pid): witness
             for (rank, pid), witness in self._witnesses.items()
-            if rank is ranks.get(pid)
-            or (rank is _Rank.OWN_PCR and (pid in pcr_pids or pcr_pids == self._pcr_pids))
+            if rank is reader.stream_ranks.get(pid)
+            or (rank is Rank.OWN_PCR and (same_pcrs or pid in reader.pcr_pids))
         }
-        self._pcr_pids, self._stream_ranks, self._other_pcr_pid = pcr_pids, ranks, None
+        self._reader = reader
 
     def interrupt(self) -> None:
         """The probe lost input. The time that this took is no fault, so it is left out."""
         self._arrival = Arrival()
-        self._witnesses, self._leader, self._doubt = {}, _Rank.OWN_PCR, None
+        self._witnesses, self._leader, self._doubt = {}, Rank.OWN_PCR, None
         self._progress = self._steady_progress = self._pause = 0
         self._unheard_s = 0.0
 
@@ -179,20 +159,20 @@ class MultiplexClock:
             flowed_s = min(flowed_s, arrival.behind_s(self._latest / _SECOND))
         self._unheard_s += flowed_s
         unwitnessed_s = self._unheard_s - self._progress / _SECOND
-        if unwitnessed_s > (0 if self._leader is _Rank.ARRIVAL else PAUSE_S):
+        if unwitnessed_s > (0 if self._leader is Rank.ARRIVAL else PAUSE_S):
             # The witnesses keep their times: if they return with a jump, this was that time.
             self._now += self._note_stall(self._unheard_s)
-            self._leader, self._unheard_s = _Rank.ARRIVAL, 0.0
+            self._leader, self._unheard_s = Rank.ARRIVAL, 0.0
         if stall_s := arrival.end(self._now / _SECOND, content_s):
             self._insert(self._note_stall(stall_s))
 
     def read(self, segment: Segment) -> Ticks:
         ticks, self._estimates = Ticks(self._now), Ticks(self._latest)
         self._jumps, self.splices = Ticks(self._jumped), {}
-        if self._leader is _Rank.ARRIVAL:
+        if self._leader is Rank.ARRIVAL:
             ticks.add(segment.start - 1, self._now)
         losses_before, loss_rows = self._losses, segment.loss_rows()
-        self._to_come, jumped_before = deque(sorted(self._stamps(segment))), self._jumped
+        self._to_come, jumped_before = deque(sorted(self._reader.read(segment))), self._jumped
         while self._to_come:
             row, rank, pid, stamp, signalled = self._to_come.popleft()
             self._row = row
@@ -226,31 +206,7 @@ class MultiplexClock:
         """The best estimate of the time between ticks. The next tick may take some of it back."""
         return self._now + self._pause + self._steady_progress
 
-    def _stamps(self, segment: Segment) -> Iterator[_Stamp]:
-        packets, rows = segment.batch.packets, segment.batch.pcr_rows
-        for row, pid in zip(rows.tolist(), packets.pids[rows].tolist(), strict=True):
-            if segment.start <= row < segment.stop and (rank := self._rank_of_pcr(pid)):
-                packet = packets.packet(row)
-                if packet[4] >= _PCR_FIELD_BYTES:
-                    bits = int.from_bytes(packet[6:12])
-                    pcr = (bits >> 15) * 300 + (bits & 0x1FF)
-                    yield row, rank, pid, pcr, bool(packet[5] & DISCONTINUITY)
-        for pid, rank in self._stream_ranks.items():
-            for row in segment.unit_starts(pid):
-                packet = packets.packet(row)
-                stamp = None if packet[3] & SCRAMBLED else decode_stamp(payload_of(packet))
-                if stamp is not None:
-                    yield row, rank, pid, 300 * stamp, False
-
-    def _rank_of_pcr(self, pid: int) -> _Rank | None:
-        """With no PMT, any PCR is the stream's own. Of other services, one is enough."""
-        if pid in self._pcr_pids or not self._pcr_pids:
-            return _Rank.OWN_PCR
-        if self._other_pcr_pid is None:
-            self._other_pcr_pid = pid
-        return _Rank.OTHER_PCR if pid == self._other_pcr_pid else None
-
-    def _hear(self, rank: _Rank, pid: int, stamp: int, *, signalled: bool) -> bool:
+    def _hear(self, rank: Rank, pid: int, stamp: int, *, signalled: bool) -> bool:
         """Whether the stamp is a tick."""
         if self._doubt:
             self._settle(self._doubt)
@@ -262,7 +218,7 @@ class MultiplexClock:
         elif stamp == witness.stamp:
             return False  # a clock that is stuck must not keep the lead
         step = (stamp - witness.stamp) % _WRAP
-        if step > _PCR_LIMIT and rank is _Rank.OWN_PCR and not signalled:
+        if step > _PCR_LIMIT and rank is Rank.OWN_PCR and not signalled:
             self._tally["pcr_repetition_errors"] += step <= _LONGEST_STEP  # 2.3.a
             self._tally["pcr_discontinuity_errors"] += 1  # 2.3.b
         is_usual = not signalled and witness.usually_steps(step)
@@ -287,9 +243,9 @@ class MultiplexClock:
         """None while a better witness leads."""
         witness.progress = witness.progress + step if witness.ticks == self._tick_count else 0
         self._progress = max(self._progress, witness.progress)
-        if witness.rank is not _Rank.VIDEO:
+        if witness.rank is not Rank.VIDEO:
             self._steady_progress = max(self._steady_progress, witness.progress)
-        is_wary = witness.rank is _Rank.VIDEO and self._tick_count
+        is_wary = witness.rank is Rank.VIDEO and self._tick_count
         limit = _VIDEO_TAKE_OVER if is_wary else _TAKE_OVER
         return self._now + self._pause + witness.progress if witness.progress > limit else None
 
@@ -317,7 +273,7 @@ class MultiplexClock:
         steps = ((after - before) % _WRAP for before, after in pairwise(stamps))
         return sum(filter(witness.usually_steps, steps))
 
-    def _tick(self, rank: _Rank, time: int) -> None:
+    def _tick(self, rank: Rank, time: int) -> None:
         self._now, self._leader = max(self._now, time), rank
         self._progress = self._steady_progress = self._pause = 0
         self._unheard_s = 0.0

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+MAX_OUTAGE_S = 60
+"""A longer jump of a clock is a new time base, and no outage."""
+
 
 class Moment(NamedTuple):
     """When a packet came, by the multiplex's clock."""

@@ -10,6 +10,3 @@ MAX_PICTURE_UNITS = 4096
 MAX_GOP_BYTES = 48 << 20
 MAX_GOP_PICTURES = 2000
 """Past these two, `on-loss` estimates any damage until the next entry point."""
-
-MAX_OUTAGE_S = 60
-"""A longer jump of the timestamps is a new programme, not an outage."""

@@ -7,7 +7,7 @@ from probe.sources.records import End
 from probe.sources.stream_clock import StreamClock
 from tests.support.live_sources import running
 from tests.support.mosquitto import wait_for
-from tests.test_oddities import PART, PLAIN
+from tests.support.recipes import PART, PLAIN
 from tools.daemon.channel import Channel
 from tools.oddities.recipe import Fault, Harm, Splice
 from tools.oddities.stream import build

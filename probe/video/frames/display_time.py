@@ -28,8 +28,8 @@ What always holds:
 import math
 from enum import Enum, auto
 
+from probe.transport.records import MAX_OUTAGE_S
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
-from probe.video.limits import MAX_OUTAGE_S
 from probe.video.syntax.bits import unwrap
 
 PTS_WRAP = 1 << 33

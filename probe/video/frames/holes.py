@@ -16,9 +16,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from probe.transport.records import MAX_OUTAGE_S
 from probe.video.frames.cadence import Cadence, Hole
 from probe.video.frames.coded import TICKS_PER_S
-from probe.video.limits import MAX_OUTAGE_S
 
 SHORT_HOLE_FRAMES = 8
 """A longer run of lost frames is taken to include a reference."""

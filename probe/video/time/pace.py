@@ -13,8 +13,8 @@ The limit is never under three times the longest recent spacing.
 import math
 from typing import NamedTuple
 
+from probe.transport.records import MAX_OUTAGE_S
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
-from probe.video.limits import MAX_OUTAGE_S
 
 PAUSE_S = 0.7
 """Moving video has a timestamp at least so often (TR 101 290, 2.5)."""

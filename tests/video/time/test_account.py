@@ -7,8 +7,8 @@ import pytest
 
 from probe.pipeline import Pipeline
 from probe.settings import Settings
+from tests.support.recipes import PART, PLAIN
 from tests.support.video import drifting
-from tests.test_oddities import PART, PLAIN
 from tools.oddities.judge import answer_live, answer_to_recording, live_messages
 from tools.oddities.recipe import Codec, Fault, Gop, Harm, Pcr, Splice
 from tools.oddities.stream import build
