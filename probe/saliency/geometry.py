@@ -36,7 +36,10 @@ def resize(values: FloatArray, shape: tuple[int, int], blur: float = 0.0) -> Flo
     rows, columns = values.shape
     down = _resampler(rows, shape[0], blur)
     across = _resampler(columns, shape[1], blur * rows / columns)
-    return down @ values.astype(np.float32, copy=False) @ across.T
+    # BLAS would round these products differently on each number of threads.
+    rows_resized = np.einsum("yr,rc->yc", down, values.astype(np.float32, copy=False))
+    resized: FloatArray = np.einsum("yc,xc->yx", rows_resized, across)
+    return resized
 
 
 @functools.lru_cache(maxsize=32)
