@@ -10,7 +10,7 @@ from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
 from probe.settings import Effort, Settings
 from probe.transport.records import Lull, Pes, Traffic
-from probe.video.damage.display_queue import FrameDamage
+from probe.video.damage.frame_damage import FrameDamage
 from probe.video.damage.jobs import Worker
 from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
 from probe.video.frames.coded import TICKS_PER_S

@@ -9,7 +9,7 @@ from probe.quality import wmber
 from probe.quality.records import FrameScore
 from probe.saliency.faces import FaceDetector
 from probe.saliency.tracker import SaliencyTracker
-from probe.video.damage.display_queue import FrameDamage
+from probe.video.damage.frame_damage import FrameDamage
 from probe.video.frames.coded import TICKS_PER_S
 from probe.video.picture import DecodedPicture, FrameMaps, plane_array
 

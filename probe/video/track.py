@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple
 
 from probe.transport.records import Pes
-from probe.video.damage.display_queue import FrameDamage, Measurement
 from probe.video.damage.finder import DamageFinder
+from probe.video.damage.frame_damage import FrameDamage, Measurement
 from probe.video.damage.jobs import Worker
 from probe.video.damage.policy import HiddenDamageWatch, Policy
 from probe.video.frames.assembly import Assembler

@@ -9,7 +9,7 @@ import pytest
 
 from probe.quality.records import FrameScore
 from probe.quality.scorer import Scorer, Weighing, weighed
-from probe.video.damage.display_queue import FrameDamage
+from probe.video.damage.frame_damage import FrameDamage
 from probe.video.picture import DecodedPicture, FrameMaps, grid_shape
 from tests.support.scenes import moving_patch, picture_of
 

@@ -9,8 +9,6 @@ from probe.video.damage.frame_damage import FrameDamage, Measurement
 from probe.video.damage.reach import AssessedFrame, Reach
 from probe.video.frames.coded import CodedFrame
 
-__all__ = ["DisplayQueue", "FrameDamage", "Measurement"]
-
 
 class DisplayQueue(Generic[Measurement]):
     def __init__(self, first: CodedFrame) -> None:
@@ -48,11 +46,8 @@ class DisplayQueue(Generic[Measurement]):
     def needs_picture(self, serial: int) -> bool:
         return serial in self._waiting and not self._waiting[serial].frozen
 
-    def note_measurement(self, serial: int, measurement: Measurement | None) -> None:
-        self._waiting[serial] = self._waiting[serial]._replace(measurement=measurement)
-
-    def note_depth(self, serial: int, depth: float) -> None:
-        self._waiting[serial] = self._waiting[serial]._replace(depth=depth)
+    def note_measurement(self, serial: int, measurement: Measurement | None, depth: float) -> None:
+        self._waiting[serial] = self._waiting[serial]._replace(measurement=measurement, depth=depth)
 
     def note_estimated(self, serial: int) -> None:
         self._waiting[serial] = self._waiting[serial]._replace(estimated=True)

@@ -17,7 +17,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Generic
 
-from probe.video.damage.display_queue import DisplayQueue, FrameDamage, Measurement
+from probe.video.damage.display_queue import DisplayQueue
+from probe.video.damage.frame_damage import FrameDamage, Measurement
 from probe.video.damage.jobs import Job, Measured, NoPicture, Worker
 from probe.video.damage.planner import Planner
 from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
@@ -82,7 +83,7 @@ class DamageFinder(Generic[Measurement]):
             for result in answer:
                 self._planner.note(result)
                 if isinstance(result, Measured):
-                    self._queue.note_measurement(result.serial, result.measurement)
+                    self._queue.note_measurement(result.serial, result.measurement, result.depth)
                 elif isinstance(result, NoPicture):
                     self._queue.note_no_picture(result.serial)
 

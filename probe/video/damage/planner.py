@@ -117,10 +117,8 @@ class Planner:
             source.note_withheld(result.serial)
             return
         source.note_result(result.serial)
-        if isinstance(result, Measured):
-            self._queue.note_depth(result.serial, result.depth)
-            if result.hidden_damage:
-                self._watch.note_hidden_damage()
+        if isinstance(result, Measured) and result.hidden_damage:
+            self._watch.note_hidden_damage()
 
     def awaits(self, serial: int) -> bool:
         """Whether more may be learnt of a frame. During an audit, that is so of every frame."""
