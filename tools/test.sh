@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 packages=(
-    ffmpeg mosquitto mosquitto-clients victoria-metrics prometheus systemd
+    ffmpeg multicat iproute2 mosquitto mosquitto-clients influxdb victoria-metrics prometheus systemd
     gcc gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf libc6-dev-arm64-cross libc6-dev-armhf-cross
 )
 
