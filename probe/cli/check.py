@@ -13,7 +13,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     config = daemon_config(arguments)
-    from probe.daemon.checks import FAIL, run_checks
+    from probe.daemon.checks import run_checks
+    from probe.daemon.verdicts import FAIL
 
     failed = []
     for finding in run_checks(config):

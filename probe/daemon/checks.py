@@ -1,17 +1,16 @@
 """Tries each thing that the daemon depends on, once, in the way that the daemon uses it."""
 
 import errno
-import sqlite3
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import asdict, dataclass
 
 import av
 
 from probe.config.records import Config
+from probe.daemon.delivery_checks import check_broker, check_spool
 from probe.daemon.parts import make_source, make_tuner
+from probe.daemon.verdicts import FAIL, OK, WARN, Outcome
 from probe.errors import ProbeError
 from probe.pipeline import Pipeline
 from probe.receiver.serial_line import serial_line
@@ -23,19 +22,11 @@ from probe.sources.inbox import Inbox
 from probe.sources.intake import Intake
 from probe.sources.records import Chunk, End
 from probe.sources.udp_socket import WANTED_BUFFER_BYTES, unprivileged_limit_bytes
-from probe.telemetry.connection import Connection
-from probe.telemetry.spool import spool_path
-from probe.telemetry.spool_file import SpoolFile
-from probe.telemetry.topics import topic
 from probe.transport.demux import Demux
 from probe.transport.records import ServiceList
 
-OK, WARN, FAIL = "ok", "WARN", "FAIL"
 _LISTEN_S = 4.0
 _POLL_S = 0.1
-
-_Outcome = tuple[str, str] | None
-"""A verdict and its reason; None where the configuration does not use the thing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,13 +40,13 @@ def run_checks(config: Config) -> Iterator[Finding]:
     """A wrong configuration raises `UsageError`, as it does in the daemon."""
     Pipeline(config.analysis)
     yield Finding("configuration", OK, f"device {config.device_id}")
-    checks: dict[str, Callable[[Config], _Outcome]] = {
+    checks: dict[str, Callable[[Config], Outcome]] = {
         "input": _input,
         "socket buffer": _socket_buffer,
         "tuner": _tuner,
         "console": _console,
-        "spool": _spool,
-        "broker": _broker,
+        "spool": check_spool,
+        "broker": check_broker,
         "face model": _face_model,
     }
     for subject, check in checks.items():
@@ -67,7 +58,7 @@ def run_checks(config: Config) -> Iterator[Finding]:
             yield Finding(subject, *outcome)
 
 
-def _input(config: Config) -> _Outcome:
+def _input(config: Config) -> Outcome:
     source, inbox, done = make_source(config), Inbox(), Wakeup()
     intake = Intake(source, inbox, done, reopen=False)
     intake.start()
@@ -81,7 +72,7 @@ def _input(config: Config) -> _Outcome:
         intake.stop()
 
 
-def _listen(config: Config, inbox: Inbox, done: Wakeup) -> _Outcome:
+def _listen(config: Config, inbox: Inbox, done: Wakeup) -> Outcome:
     demux, wanted = Demux(), config.analysis.service_id
     heard, deadline_s = False, time.monotonic() + _LISTEN_S
     while time.monotonic() < deadline_s:
@@ -107,7 +98,7 @@ def _listen(config: Config, inbox: Inbox, done: Wakeup) -> _Outcome:
     return WARN, f"nothing came in {_LISTEN_S:g} s; check that the box is tuned or the sender runs"
 
 
-def _socket_buffer(config: Config) -> _Outcome:
+def _socket_buffer(config: Config) -> Outcome:
     limit = unprivileged_limit_bytes() if isinstance(config.input, UdpAddress) else None
     if limit is None:
         return None
@@ -119,7 +110,7 @@ def _socket_buffer(config: Config) -> _Outcome:
     )
 
 
-def _tuner(config: Config) -> _Outcome:
+def _tuner(config: Config) -> Outcome:
     if (tuner := make_tuner(config)) is None:
         return None
     reading = tuner.read()
@@ -129,52 +120,14 @@ def _tuner(config: Config) -> _Outcome:
     return OK, " ".join(known)
 
 
-def _console(config: Config) -> _Outcome:
+def _console(config: Config) -> Outcome:
     if config.console is None:
         return None
     with serial_line(config.console.serial_port, config.console.baud, 0):
         return OK, str(config.console.serial_port)
 
 
-def _spool(config: Config) -> _Outcome:
-    if config.delivery is None:
-        return None
-    directory = config.delivery.state_dir
-    path = spool_path(directory, config.device_id)
-    try:
-        # Nothing is left behind: what root made here, the daemon's user could not write.
-        existing = next(p for p in (directory, *directory.absolute().parents) if p.exists())
-        with tempfile.TemporaryFile(dir=existing, buffering=0) as trial:
-            trial.write(bytes(4096))
-        if not path.exists():
-            return OK, f"{directory} can be written"
-        with closing(SpoolFile(path)) as spool:
-            return OK, f"{spool.count} messages wait in {path}"
-    except OSError as error:
-        return FAIL, f"cannot write in {directory}: {error.strerror}; choose another state_dir"
-    except sqlite3.Error as error:
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            return OK, f"a running daemon holds {path}"
-        return WARN, f"cannot read {path}: {error}; the daemon sets a corrupt spool aside"
-
-
-def _broker(config: Config) -> _Outcome:
-    if config.delivery is None:
-        return WARN, "none is set, so reports go to standard output"
-    broker = config.delivery.broker
-    name = topic(broker.prefix, config.device_id, "check")
-    # Its own client id and topic leave a running daemon and its subscribers undisturbed.
-    with closing(Connection(broker, f"{broker.prefix}-{config.device_id}-check", Wakeup())) as link:
-        refusal = link.publish(name, b"{}")
-    if refusal:
-        own = topic(broker.prefix, config.device_id, "+")
-        return FAIL, f"{broker.url} refuses {name}: {refusal}; let this device write {own}"
-    if broker.mqtt_version != "5":
-        return WARN, f"connected to {broker.url}, but MQTT 3.1.1 hides refusals; prefer version 5"
-    return OK, f"{broker.url} accepts this device's messages"
-
-
-def _face_model(config: Config) -> _Outcome:
+def _face_model(config: Config) -> Outcome:
     settings = config.analysis
     if not settings.faces:
         return None

@@ -1,8 +1,6 @@
 """Each verdict of `check`, with a scripted input on simulated time and stand-in devices."""
 
 import errno
-import os
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,21 +8,19 @@ from unittest.mock import ANY, MagicMock, Mock, call
 
 import pytest
 
-from probe.config.records import Config, Delivery, SerialPort
+from probe.config.records import Config, SerialPort
 from probe.daemon import checks
-from probe.daemon.checks import FAIL, OK, WARN, Finding, run_checks
+from probe.daemon.checks import Finding, run_checks
+from probe.daemon.verdicts import FAIL, OK, WARN
 from probe.errors import ProbeError, UsageError
 from probe.receiver.records import TunerReading
 from probe.settings import Settings
 from probe.sources.address import FileAddress, parse_address
 from probe.sources.records import Break, Chunk, End
-from probe.telemetry.broker import BrokerSettings
-from probe.telemetry.spool_file import Message, SpoolFile
 from tests.support.mux import AUDIO, MP2, PMT, Mux, pat
 from tests.support.rig import NULL_PACKET, ManualClock
 
 CONFIG = Config(FileAddress(Path("a.ts")), "box", analysis=Settings(faces=False, decode="never"))
-BROKER = BrokerSettings("mqtt://127.0.0.1", prefix="tv")
 FOUND = OK, "file, with a video service"
 NO_VIDEO = WARN, "the input has data but no video service yet; tune to a television channel"
 NOTHING = WARN, "nothing came in 4 s; check that the box is tuned or the sender runs"
@@ -42,7 +38,7 @@ RADIO = chunk(Mux().tables(streams=((MP2, AUDIO),)))
 def box(monkeypatch):
     """The input gives `box.items` and then nothing. Only a wait moves the clock."""
     box = MagicMock(items=[End()], clock=ManualClock())
-    names = "make_source", "make_tuner", "Inbox", "Intake", "Wakeup", "Connection", "serial_line"
+    names = "make_source", "make_tuner", "Inbox", "Intake", "Wakeup", "serial_line"
     for name in (*names, "open_detector", "unprivileged_limit_bytes"):
         monkeypatch.setattr(checks, name, getattr(box, name))
     monkeypatch.setattr(checks, "time", SimpleNamespace(monotonic=box.clock.monotonic))
@@ -57,7 +53,6 @@ def box(monkeypatch):
     box.Inbox.return_value.take.side_effect = take
     box.Wakeup.return_value.wait.side_effect = wait
     box.make_tuner.return_value = None
-    box.Connection.return_value.publish.return_value = None
     return box
 
 
@@ -186,73 +181,6 @@ def test_a_failure_does_not_stop_the_later_checks(box):
     box.serial_line.side_effect = ProbeError("no port")
     *_, console, broker = run_checks(replace(CONFIG, console=SerialPort(Path("tty"))))
     assert (console, broker.subject) == (Finding("console", FAIL, "no port"), "broker")
-
-
-def spool_outcome(directory):
-    return outcome("spool", delivery=Delivery(BROKER, directory))
-
-
-def test_a_state_directory_that_is_yet_to_be_made_passes_and_is_not_made(tmp_path):
-    directory = tmp_path / "state" / "probe"
-    assert spool_outcome(directory) == (OK, f"{directory} can be written")
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_a_state_directory_below_a_file_fails(tmp_path):
-    (tmp_path / "file").touch()
-    directory = tmp_path / "file" / "state"
-    reason = os.strerror(errno.ENOTDIR)
-    expected = FAIL, f"cannot write in {directory}: {reason}; choose another state_dir"
-    assert spool_outcome(directory) == expected
-
-
-def test_a_full_disk_fails_although_a_file_can_be_made(tmp_path, monkeypatch):
-    make_file = MagicMock()
-    make_file().__enter__().write.side_effect = OSError(errno.ENOSPC, "full")
-    make_file().__exit__.return_value = False
-    monkeypatch.setattr("tempfile.TemporaryFile", make_file)
-    expected = FAIL, f"cannot write in {tmp_path}: full; choose another state_dir"
-    assert spool_outcome(tmp_path) == expected
-
-
-def test_a_spool_passes_while_a_daemon_holds_it_and_is_counted_after(tmp_path):
-    path = tmp_path / "spool-box.sqlite3"
-    with closing(SpoolFile(path)) as spool:
-        spool.write([Message("report", b"{}")] * 3, 0, 10)
-        assert spool_outcome(tmp_path) == (OK, f"a running daemon holds {path}")
-    assert spool_outcome(tmp_path) == (OK, f"3 messages wait in {path}")
-
-
-def test_a_corrupt_spool_is_a_warning_and_is_left_alone(tmp_path):
-    path = tmp_path / "spool-box.sqlite3"
-    path.write_text("junk" * 100)
-    verdict, detail = spool_outcome(tmp_path)
-    assert (verdict, path.read_text()) == (WARN, "junk" * 100)
-    assert detail.startswith(f"cannot read {path}: ")
-
-
-def test_the_broker_is_tried_under_a_client_id_and_a_topic_of_the_check_s_own(box, tmp_path):
-    verdict = outcome("broker", delivery=Delivery(BROKER, tmp_path))
-    assert verdict == (OK, "mqtt://127.0.0.1 accepts this device's messages")
-    assert box.Connection.mock_calls == [
-        call(BROKER, "tv-box-check", ANY),
-        call().publish("tv/box/check", b"{}"),
-        call().close(),
-    ]
-
-
-def test_a_refusal_names_the_topics_to_allow(box, tmp_path):
-    box.Connection.return_value.publish.return_value = "Not authorized"
-    assert outcome("broker", delivery=Delivery(BROKER, tmp_path)) == (
-        FAIL,
-        "mqtt://127.0.0.1 refuses tv/box/check: Not authorized; let this device write tv/box/+",
-    )
-
-
-def test_the_older_mqtt_is_a_warning_because_it_hides_refusals(tmp_path):
-    delivery = Delivery(replace(BROKER, mqtt_version="3.1.1"), tmp_path)
-    verdict, detail = outcome("broker", delivery=delivery)
-    assert (verdict, "hides refusals" in detail) == (WARN, True)
 
 
 def face_outcome(model):
