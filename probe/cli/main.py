@@ -7,6 +7,7 @@ import importlib
 import io
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -47,6 +48,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["run"]:
+        # Loading takes seconds on a receiver. A request to reload waits until the daemon takes it.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     # NumPy's BLAS would start a spinning thread per core, for matrices of a few hundred cells.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # collecting the imported modules at exit would only take time
@@ -55,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
     logging.getLogger("probe").setLevel(logging.INFO)
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        status = _dispatch(words)
         sys.stdout.flush()
     except ProbeError as error:
         return _fail(str(error), error.exit_status)

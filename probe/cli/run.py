@@ -13,5 +13,5 @@ def execute(arguments: argparse.Namespace) -> int:
     config = daemon_config(arguments)
     from probe.daemon.service import serve  # A wrong configuration fails before FFmpeg loads.
 
-    serve(config)
+    serve(config, reread=lambda: daemon_config(arguments))
     return 0

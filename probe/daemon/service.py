@@ -1,23 +1,30 @@
-"""The daemon as a process: start the parts, run the loop, and stop in order."""
+"""The daemon as a process: start the parts, run the loop, replace parts, and stop in order."""
 
+import gc
 import logging
 import os
 import secrets
 import signal
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 
 from probe.config.records import Config
 from probe.daemon.analysis import Analysis
 from probe.daemon.clock import SystemClock
 from probe.daemon.loop import Loop
 from probe.daemon.parts import make_outlet, make_source, make_tuner
+from probe.daemon.relay import Relay
+from probe.daemon.reload import Plan, Reloader
 from probe.daemon.reporter import Display, Reporter
+from probe.quality.alarms import AlarmRules
 from probe.receiver.service_manager import ServiceManager
 from probe.receiver.tuner import TunerWatch
 from probe.runtime.wakeup import Wakeup
 from probe.sources.address import FileAddress, UdpAddress
 from probe.sources.inbox import Inbox
-from probe.sources.intake import Intake
+from probe.sources.intake import Intake, Source
+from probe.sources.records import End
 from probe.telemetry.messages import Sender
 
 _log = logging.getLogger(__name__)
@@ -40,38 +47,128 @@ class _StopSignals:
         signal.signal(number, signal.SIG_DFL)
 
 
-def serve(config: Config) -> None:
-    """Until a signal or the end of a file. Call it on the main thread."""
+def serve(config: Config, reread: Callable[[], Config]) -> None:
+    """Until a signal or the end of a file. Call it on the main thread. SIGHUP calls `reread`."""
     wake = Wakeup()
-    clock = SystemClock(wake)
     systemd = ServiceManager(os.environ)
-    sender = Sender(config.device_id, secrets.token_hex(8), config.privacy)
-    source = make_source(config)
-    inbox = Inbox(source.counters)
-    intake = Intake(source, inbox, wake)
-    outlet = make_outlet(config, sender)
     with ExitStack() as running:
-        running.callback(outlet.close)
-        # These open at once, and `online` then means that the probe is listening.
-        intake.start(open_first=isinstance(config.input, UdpAddress | FileAddress))
-        running.callback(intake.stop)
+        reloader = Reloader(config, reread, systemd, wake)
+        running.callback(reloader.close)
+        daemon = _Daemon(config, systemd, wake)
+        running.callback(daemon.close)
+        daemon.listen()
         analysis = Analysis(config.analysis)
         stop = _StopSignals(wake)
-        outlet.start()
-        tuner, console = _start_tuner(config, running), _start_console(config, running)
-        reporter = Reporter(sender, config.alarms, outlet, clock, tuner, console)
-        loop = Loop(config, analysis, inbox, reporter, clock, systemd.progress)
+        daemon.start(analysis)
         systemd.ready()
-        _log.info("device %s is reading its %s input", sender.device, config.input.kind)
         end = None
         while not end and not stop.received:
-            end = loop.turn()
+            reloader.turn(daemon.apply if daemon.is_settled else None)
+            end = daemon.turn()
         systemd.stopping()
-        intake.stop()
-        while not end:
-            end = loop.turn()
-        if end.error:
-            raise end.error
+        daemon.finish(end)
+
+
+class _LastingReporter(Reporter):
+    """Keeps its sequence numbers and its alarms over a reload."""
+
+    def adopt(self, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None) -> None:
+        self._alarms._rules, self._tuner, self._display = rules, tuner, display
+
+
+class _Daemon:
+    """The running parts. A reload replaces the source, tuner, analysis and loop only together."""
+
+    def __init__(self, config: Config, systemd: ServiceManager, wake: Wakeup) -> None:
+        self._config, self._systemd, self._wake = config, systemd, wake
+        self._clock = SystemClock(wake)
+        self._sender = _new_sender(config)
+        self._make_intake(make_source(config))
+        self._outlet = Relay(make_outlet(config, self._sender))
+        self._tuner_open, self._console_open = ExitStack(), ExitStack()
+
+    def listen(self) -> None:
+        # These open at once, and `online` then means that the probe is listening.
+        self._intake.start(open_first=isinstance(self._config.input, UdpAddress | FileAddress))
+
+    def start(self, analysis: Analysis) -> None:
+        self._outlet.start()
+        self._tuner = _start_tuner(self._config, self._tuner_open)
+        self._console = _start_console(self._config, self._console_open)
+        self._make_reporter()
+        self._make_loop(analysis)
+
+    def turn(self) -> End | None:
+        return self._loop.turn()
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether `apply` may be called. Too young a loop would report that it had no signal."""
+        return not self._outlet.changing and self._clock.monotonic() >= self._settled_s
+
+    def apply(self, plan: Plan) -> None:
+        old, new = self._config, plan.config
+        self._config = new
+        if plan.measuring:
+            self._intake.stop()
+            self._make_intake(plan.measuring[0])
+            self._intake.start()
+            self._drain()
+            self._tuner_open.close()
+            self._tuner = _start_tuner(new, self._tuner_open)
+        if new.console != old.console:
+            self._console_open.close()
+            self._console = _start_console(new, self._console_open)
+        if plan.new_boot:
+            self._outlet.clear_alarms(self._clock.wall())
+            self._sender = _new_sender(new)
+            self._make_reporter()
+        if plan.new_outlet:
+            self._outlet.change(old, new, partial(make_outlet, new, self._sender))
+        self._reporter.adopt(new.alarms, self._tuner, self._console)
+        if plan.measuring:
+            self._make_loop(plan.measuring[1])
+            gc.collect()  # The old analysis lies in a cycle, with its pictures and its face model.
+
+    def finish(self, end: End | None) -> None:
+        """Report what is left, unless the loop has reached its `end`. Raise the input's error."""
+        self._intake.stop()
+        if error := (end or self._drain()).error:
+            raise error
+
+    def close(self) -> None:
+        with ExitStack() as parts:
+            parts.callback(self._outlet.close)
+            parts.callback(self._intake.stop)
+            parts.enter_context(self._tuner_open)
+            parts.enter_context(self._console_open)
+
+    def _drain(self) -> End:
+        """The loop's input must have been stopped."""
+        while not (end := self._loop.turn()):
+            pass
+        return end
+
+    def _make_intake(self, source: Source) -> None:
+        self._inbox = Inbox(source.counters)
+        self._intake = Intake(source, self._inbox, self._wake)
+
+    def _make_reporter(self) -> None:
+        self._reporter = _LastingReporter(
+            self._sender, self._config.alarms, self._outlet, self._clock, self._tuner, self._console
+        )
+
+    def _make_loop(self, analysis: Analysis) -> None:
+        config, clock = self._config, self._clock
+        self._loop = Loop(
+            config, analysis, self._inbox, self._reporter, clock, self._systemd.progress
+        )
+        self._settled_s = clock.monotonic() + min(config.signal_timeout_s, config.interval)
+        _log.info("device %s is reading its %s input", config.device_id, config.input.kind)
+
+
+def _new_sender(config: Config) -> Sender:
+    return Sender(config.device_id, secrets.token_hex(8), config.privacy)
 
 
 def _start_tuner(config: Config, running: ExitStack) -> TunerWatch | None:

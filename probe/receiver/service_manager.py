@@ -3,12 +3,15 @@
 import logging
 import os
 import socket
+import time
 from collections.abc import Mapping
 
 from probe.runtime.fault_log import FaultLog
 
 _log = logging.getLogger(__name__)
 _PINGS_PER_TIMEOUT = 4
+_LONGEST_STATUS = 900
+"""Characters, of up to four bytes. systemd drops a message of over 4096 bytes."""
 
 
 class ServiceManager:
@@ -24,6 +27,13 @@ class ServiceManager:
 
     def ready(self) -> None:
         self._notify("READY=1")
+
+    def reloading(self) -> None:
+        self._notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def reloaded(self, outcome: str) -> None:
+        """`systemctl status` shows `outcome`, which must be one line."""
+        self._notify(f"READY=1\nSTATUS={outcome[:_LONGEST_STATUS]}")
 
     def stopping(self) -> None:
         self._notify("STOPPING=1")

@@ -16,9 +16,13 @@ from probe.sources.records import End
 
 CONFIG = Config(FileAddress(Path("a.ts")), "box", interval=5, console=SerialPort(Path("tty"), 9600))
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
-CLASSES = "Wakeup SystemClock ServiceManager Inbox Intake Analysis TunerWatch Reporter Loop"
+CLASSES = "Wakeup SystemClock ServiceManager Inbox Intake Analysis TunerWatch Reloader Loop"
 STARTS = ["Intake.start", "make_outlet.start", "TunerWatch.start", "Console.start"]
 STOPS = ["Console.close", "TunerWatch.close", "Intake.stop", "make_outlet.close"]
+
+
+def serve(config):
+    service.serve(config, reread=lambda: config)
 
 
 @pytest.fixture
@@ -27,6 +31,9 @@ def parts(monkeypatch):
     parts = Mock()
     for name in (*CLASSES.split(), "make_source", "make_outlet", "make_tuner"):
         monkeypatch.setattr(service, name, getattr(parts, name))
+    monkeypatch.setattr(service, "_LastingReporter", parts.Reporter)
+    monkeypatch.setattr(service, "Relay", lambda outlet: outlet)
+    parts.SystemClock.return_value.monotonic = lambda: 0.0
     monkeypatch.setattr("probe.receiver.console.Console", parts.Console)
     parts.Loop.return_value.turn.side_effect = [None, End()]
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in STOP_SIGNALS}
@@ -36,11 +43,12 @@ def parts(monkeypatch):
 
 
 def steps(parts):
-    return [name.replace("()", "") for name, *_ in parts.mock_calls if "()." in name]
+    calls = [name.replace("()", "") for name, *_ in parts.mock_calls if "()." in name]
+    return [call for call in calls if not call.startswith("Reloader.")]
 
 
 def test_systemd_hears_ready_once_all_has_started_and_the_outlet_closes_last(parts):
-    service.serve(CONFIG)
+    serve(CONFIG)
     assert steps(parts) == [
         *STARTS,
         *["ServiceManager.ready", "Loop.turn", "Loop.turn"],
@@ -50,7 +58,7 @@ def test_systemd_hears_ready_once_all_has_started_and_the_outlet_closes_last(par
 
 
 def test_each_part_gets_its_settings_and_its_neighbours(parts):
-    service.serve(CONFIG)
+    serve(CONFIG)
     wake, clock = parts.Wakeup.return_value, parts.SystemClock.return_value
     source, inbox = parts.make_source.return_value, parts.Inbox.return_value
     outlet, sender = parts.make_outlet.return_value, parts.make_outlet.call_args.args[1]
@@ -70,7 +78,7 @@ def test_each_part_gets_its_settings_and_its_neighbours(parts):
 
 def test_a_box_without_a_tuner_or_a_console_starts_neither(parts):
     parts.make_tuner.return_value = None
-    service.serve(replace(CONFIG, console=None))
+    serve(replace(CONFIG, console=None))
     assert parts.Reporter.call_args.args[-2:] == (None, None)
     assert (parts.TunerWatch.called, parts.Console.called) == (False, False)
 
@@ -78,7 +86,7 @@ def test_a_box_without_a_tuner_or_a_console_starts_neither(parts):
 def test_each_start_has_a_boot_of_its_own_and_the_configured_privacy(parts):
     parts.Loop.return_value.turn.side_effect = [End(), End()]
     for privacy in (False, True):
-        service.serve(replace(CONFIG, privacy=privacy))
+        serve(replace(CONFIG, privacy=privacy))
     first, second = (each.args[1] for each in parts.make_outlet.call_args_list)
     assert (first.device, first.privacy, second.privacy) == ("box", False, True)
     assert first.boot != second.boot
@@ -94,7 +102,7 @@ def test_each_start_has_a_boot_of_its_own_and_the_configured_privacy(parts):
     ],
 )
 def test_only_an_input_that_opens_at_once_is_opened_before_going_online(parts, url, open_first):
-    service.serve(replace(CONFIG, input=parse_address(url)))
+    serve(replace(CONFIG, input=parse_address(url)))
     parts.Intake.return_value.start.assert_called_once_with(open_first=open_first)
 
 
@@ -105,7 +113,7 @@ def test_a_signal_stops_the_input_and_drains_the_queue_and_a_second_would_kill(p
         yield from (None, None, End())
 
     parts.Loop.return_value.turn.side_effect = turns()
-    service.serve(CONFIG)
+    serve(CONFIG)
     assert steps(parts) == [
         *STARTS,
         *["ServiceManager.ready", "Loop.turn", "Wakeup.set"],
@@ -119,12 +127,12 @@ def test_a_signal_stops_the_input_and_drains_the_queue_and_a_second_would_kill(p
 def test_an_error_of_the_input_or_the_loop_is_raised_after_all_has_stopped(parts, outcome):
     parts.Loop.return_value.turn.side_effect = [outcome]
     with pytest.raises(ProbeError, match="gone"):
-        service.serve(CONFIG)
+        serve(CONFIG)
     assert steps(parts)[-4:] == STOPS
 
 
 def test_an_input_that_cannot_open_never_goes_online(parts):
     parts.Intake.return_value.start.side_effect = ProbeError("absent")
     with pytest.raises(ProbeError, match="absent"):
-        service.serve(CONFIG)
-    assert steps(parts) == ["Intake.start", "make_outlet.close"]
+        serve(CONFIG)
+    assert steps(parts) == ["Intake.start", "Intake.stop", "make_outlet.close"]
