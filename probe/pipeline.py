@@ -15,7 +15,7 @@ from probe.saliency.faces import FaceDetector, open_detector
 from probe.settings import DECODE_MODES, Effort, Settings
 from probe.summary import ServiceSummary, Summary
 from probe.transport.demux import Demux
-from probe.transport.records import Lull, Pes, Service, ServiceList, Traffic
+from probe.transport.records import Delivered, Lull, Pes, Service, ServiceList, Traffic
 from probe.video.picture import FrameMaps
 from probe.video.time.pace import PAUSE_S
 
@@ -65,9 +65,10 @@ class Pipeline:
         """Services that left during this period. Those that had frames are still reported."""
         self._by_pid: dict[int | None, list[Monitor]] = {}
 
-    def feed(self, data: bytes | bytearray | memoryview, now_s: float | None = None) -> None:
+    def feed(self, data: bytes | bytearray | memoryview, now_s: float | None = None) -> Delivered:
         """Take transport stream bytes. If they are live, `now_s` is their monotonic time."""
         self.feed_events(self._demux.feed(data, now_s))
+        return self._demux.take_delivered()
 
     def feed_events(self, events: Iterable[Pes | ServiceList], now_s: float | None = None) -> None:
         """Take video that is already demultiplexed. Its time is that of each `Pes.moment`."""

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from probe.errors import ProbeError
@@ -12,6 +12,7 @@ from probe.runtime.fault_log import FaultLog
 from probe.settings import Effort, Settings
 from probe.sources.records import Chunk
 from probe.transport.arrival import PAUSE_S
+from probe.transport.records import Delivered
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -23,12 +24,23 @@ class Period:
 
     summary: Summary
     fed: bool
+    """Whether any usable stream came."""
     effort: Effort
     restarts: int
+    repeats_scores: bool = False
+    """It lies between two bursts, so its pictures were scored and counted in an earlier period."""
 
     @property
     def empty(self) -> bool:
         return not self.fed and not any(s.scores.frames for s in self.summary.services)
+
+    def repeating(self, earlier: "Period") -> "Period":
+        """This period, with the states and scores of the one whose burst is still being played."""
+        services = tuple(
+            replace(each, scores=replace(each.scores, frames=0, damaged_frames=0, lost_frames=0))
+            for each in earlier.summary.services
+        )
+        return replace(self, summary=replace(self.summary, services=services), repeats_scores=True)
 
 
 class Analysis:
@@ -43,19 +55,21 @@ class Analysis:
         self._now_s = self._fed_s = -math.inf
         self._faults = FaultLog(_log)
 
-    def feed(self, chunk: Chunk, effort: Effort) -> None:
+    def feed(self, chunk: Chunk, effort: Effort) -> Delivered:
         if effort != self._effort:
             _log.info("the analysis effort is now '%s'", effort.name.lower())
             self._effort = effort
             self._guard(lambda pipeline: pipeline.set_effort(effort))
         self._cheapest = max(self._cheapest, effort) if self._fed else effort
-        self._fed = True
         data = memoryview(chunk.data)
         if PAUSE_S < chunk.last_s - self._fed_s < math.inf:
             # The first byte goes ahead with its own time, which shows where a pause ended.
             self._feed(data[:1], chunk.first_s)
             data = data[1:]
-        self._feed(data, chunk.last_s)
+        # A stream that trips the pipeline is no lost signal.
+        delivered = self._feed(data, chunk.last_s) or Delivered(packets=1, usable_packets=1)
+        self._fed |= delivered.usable_packets > 0
+        return delivered
 
     def note_silence(self, until_s: float) -> None:
         """The input has had no signal until then."""
@@ -90,10 +104,10 @@ class Analysis:
         self._fed, self._cheapest, self._restarts = False, self._effort, 0
         return period
 
-    def _feed(self, data: memoryview, arrival_s: float) -> None:
+    def _feed(self, data: memoryview, arrival_s: float) -> Delivered | None:
         self._fed_s = max(self._fed_s, arrival_s)
         self._now_s = max(self._now_s, arrival_s)
-        self._guard(lambda pipeline: pipeline.feed(data, self._fed_s))
+        return self._guard(lambda pipeline: pipeline.feed(data, self._fed_s))
 
     def _guard(self, step: Callable[[Pipeline], _Result]) -> _Result | None:
         try:

@@ -4,21 +4,20 @@ Ticks divide the interval evenly and are counted from the start, so reports do n
 is never held back for a backlog: it covers what has been analysed.
 """
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from probe.config.records import Config
-from probe.daemon.analysis import Analysis
+from probe.daemon.analysis import Analysis, Period
 from probe.daemon.clock import Clock
+from probe.daemon.diagnosis import Diagnosis
 from probe.daemon.governor import Governor
 from probe.daemon.reporter import Reporter
 from probe.daemon.silence import Silence
 from probe.sources.inbox import Inbox
 from probe.sources.records import Break, Chunk, End, Selection
 
-_log = logging.getLogger(__name__)
 _BRISK_TICK_S, _LAZY_TICK_S = 0.5, 1.0
 _LAZY_INTERVAL_S = 4.0
 _SOURCE_STUCK_S = 60.0
@@ -51,8 +50,9 @@ class Loop:
         self._governor = Governor(config.cpu_budget, self._start_s, clock.cpu())
         analysis.affordable = lambda: self._governor.has_room(clock.cpu())
         self._silence = Silence(config.signal_timeout_s, self._start_s)
+        self._diagnosis = Diagnosis(inbox, config.signal_timeout_s)
         self._backlog_s = 0.0
-        self._has_reported = False
+        self._reported: Period | None = None
 
     def turn(self) -> End | None:
         """Do the next piece of work, or sleep if there is none. An `End` is fully reported."""
@@ -63,6 +63,8 @@ class Loop:
                 self._feed(item, now_s)
             case Break(input_failed):
                 self._analysis.interrupt(input_failed=input_failed)
+                if input_failed:
+                    self._silence.drop_reserve()
             case Selection(service_id):
                 self._close_period()
                 self._analysis.select(service_id)
@@ -86,33 +88,38 @@ class Loop:
 
     def _feed(self, chunk: Chunk, now_s: float) -> None:
         self._note_silence(chunk.first_s)
-        if self._silence.lost:
-            _log.info("the input has a signal")
-        self._silence.hear(chunk.last_s)
         late_s = max(now_s - chunk.first_s - self._tick_s, 0)
         self._backlog_s = max(self._backlog_s, late_s)
-        self._analysis.feed(chunk, self._governor.effort(now_s, self._clock.cpu(), late_s))
+        effort = self._governor.effort(now_s, self._clock.cpu(), late_s)
+        delivered = self._analysis.feed(chunk, effort)
+        self._diagnosis.note_input(delivered, chunk.last_s)
+        if delivered.usable_packets:
+            self._silence.hear(chunk.last_s, delivered.reserve_s)
 
     def _note_silence(self, until_s: float) -> None:
-        if self._silence.lasts_until(until_s):
-            _log.info("the input has no signal")
+        self._silence.lasts_until(until_s)
         if self._silence.lost:
             self._analysis.note_silence(until_s)
+            self._diagnosis.note_no_signal(until_s)
 
     def _close_period(self, *, last: bool = False) -> None:
         """Report a part of an interval, unless it is a sliver that would read as no signal."""
         self._analysis.finish()
-        self._report(if_empty=self._silence.lost or (last and not self._has_reported))
+        self._report(if_empty=self._silence.lost or (last and not self._reported))
 
     def _report(self, *, if_empty: bool = True) -> None:
         period = self._analysis.take_period()
-        if if_empty or not period.empty:
-            counters = replace(
-                self._inbox.take_counters(), no_signal_s=self._silence.take_seconds()
-            )
-            no_signal = period.empty or (self._silence.lost and not period.fed)
-            self._reporter.report(period, counters, self._backlog_s, no_signal=no_signal)
-            self._backlog_s, self._has_reported = 0.0, True
+        if period.empty and not if_empty:
+            return
+        now_s = self._clock.monotonic()
+        no_signal = period.empty or (self._silence.lost and not period.fed)
+        if period.empty and self._reported and self._silence.is_between_bursts(now_s):
+            period, no_signal = period.repeating(self._reported), False
+        silent_s = self._silence.take_seconds()
+        cause = self._diagnosis.take_cause(now_s) if no_signal or silent_s else None
+        counters = replace(self._inbox.take_counters(), no_signal_s=silent_s, no_signal_cause=cause)
+        self._reporter.report(period, counters, self._backlog_s, no_signal=no_signal)
+        self._backlog_s, self._reported = 0.0, period
 
     def _next_multiple(self, step_s: float, now_s: float) -> float:
         steps = math.floor((now_s - self._start_s) / step_s + 1e-6)

@@ -69,8 +69,9 @@ class Reporter:
             spool_dropped_total=outlet.dropped_total,
         )
         self._reported_s, self._cpu_s = now_s, cpu_s
+        has_news = not no_signal and not period.repeats_scores
         changes = self._alarms.update(
-            [] if no_signal else _observations(period), silent_s / duration_s
+            _observations(period) if has_news else [], silent_s / duration_s
         )
         tuner = self._tuner.take() if self._tuner else None
         reports = [

@@ -9,14 +9,19 @@ class InputCounters:
 
     input_bytes: int = 0
     no_signal_s: float = 0.0
+    no_signal_cause: str | None = None
+    """Of the interval's last time without a signal."""
     input_reopens: int = 0
     queue_dropped_bytes: int = 0
     socket_drops: int | None = None
+    source_changes: int | None = None
+    udp_other_source: int | None = None
     demux_overflows: int | None = None
     rtp_lost: int | None = None
     rtp_reordered: int | None = None
     rtp_duplicates: int | None = None
     rtp_malformed: int | None = None
+    rtp_other_source: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

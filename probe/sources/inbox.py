@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from probe.receiver.records import InputCounters
-from probe.sources.records import Break, Chunk, End, Item, Selection
+from probe.sources.records import Break, Cause, Chunk, End, Item, Selection
 
 _CAPACITY_BYTES = 24 << 20
 _BATCH_S = 1.0
@@ -32,6 +32,8 @@ class Inbox:
         self._counts = Counter(self._zeros)
         self.wanted_pids: frozenset[int] = frozenset()
         """Set by the analysis, for a source that can filter."""
+        self.cause: Cause | None = None
+        """Set by the source: why it has no bytes to give, if it knows. Its next bytes clear it."""
         self.heartbeat_s = monotonic()
         """When the source last showed that it is not stuck."""
 
@@ -43,6 +45,7 @@ class Inbox:
         self.beat()
         if not data:
             return
+        self.cause = None
         with self._lock:
             self._counts["input_bytes"] += len(data)
             if self.has_room(len(data)):
@@ -87,4 +90,4 @@ class Inbox:
     def take_counters(self) -> InputCounters:
         with self._lock:
             counts, self._counts = self._counts, Counter(self._zeros)
-        return InputCounters(**counts)
+        return InputCounters(no_signal_cause=None, **counts)

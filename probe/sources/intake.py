@@ -10,7 +10,7 @@ from probe.runtime.backoff import Backoff
 from probe.runtime.fault_log import FaultLog
 from probe.runtime.wakeup import Wakeup
 from probe.sources.inbox import Inbox
-from probe.sources.records import Break, End
+from probe.sources.records import Break, Cause, End
 
 _log = logging.getLogger(__name__)
 _FIRST_RETRY_S = 0.5
@@ -21,6 +21,10 @@ _LAST_READ_S = 0.5
 
 class SourceError(ProbeError):
     """A fault that may pass, so the source is opened again. Any other error ends the daemon."""
+
+    def __init__(self, message: str, cause: Cause = Cause.INPUT_FAILED) -> None:
+        super().__init__(message)
+        self.cause = cause
 
 
 class Source(Protocol):
@@ -91,6 +95,7 @@ class Intake:
                 if time.monotonic() - start_s > _STABLE_S:
                     backoff.reset()
                 faults.failed(str(error))
+                self._inbox.cause = error.cause
             finally:
                 self._is_open = False
                 self._source.close()

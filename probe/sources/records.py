@@ -1,6 +1,32 @@
 """What a live source hands on."""
 
 from dataclasses import dataclass
+from enum import StrEnum, auto
+
+
+class Cause(StrEnum):
+    """Why the input has no signal. The values are those of the report's `no_signal_cause`."""
+
+    NO_DATA = auto()
+    INPUT_FAILED = auto()
+    LOGIN_NEEDED = auto()
+    EMPTY_PACKETS = auto()
+    NOT_A_TRANSPORT_STREAM = auto()
+
+    @property
+    def explanation(self) -> str:
+        return _EXPLANATIONS[self]
+
+
+_EXPLANATIONS = {
+    Cause.NO_DATA: "nothing comes",
+    Cause.INPUT_FAILED: "it cannot be opened, or has broken off",
+    Cause.LOGIN_NEEDED: "the server wants a login, or refuses this one",
+    Cause.EMPTY_PACKETS: (
+        "only empty RTP packets, null packets or damaged packets come; check the sender's signal"
+    ),
+    Cause.NOT_A_TRANSPORT_STREAM: "what comes is no MPEG transport stream; check the sender",
+}
 
 
 @dataclass(frozen=True, slots=True)

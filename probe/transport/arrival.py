@@ -73,6 +73,11 @@ class Arrival:
         self._usual_lag_s = min(usual_s + _DRIFT * min(step_s, 1), lag_s - stall_s)
         return stall_s
 
+    @property
+    def reserve_s(self) -> float:
+        """How much was left to play when the last piece had come."""
+        return self._reserve_s
+
     def starved_s(self, now_s: float | None) -> float:
         """For how long no input has come. 0 while a reserve from a burst may still last."""
         silent_s = self._silent_s(now_s)

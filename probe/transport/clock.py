@@ -202,6 +202,10 @@ class MultiplexClock:
         return Lull(time_s, quiet_s, self._arrival.starved_s(now_s), self._arrival.flowing_s)
 
     @property
+    def reserve_s(self) -> float:
+        return self._arrival.reserve_s
+
+    @property
     def _latest(self) -> int:
         """The best estimate of the time between ticks. The next tick may take some of it back."""
         return self._now + self._pause + self._steady_progress

@@ -13,7 +13,7 @@ from probe.transport.counters import Tally, TransportCounters
 from probe.transport.directory import Directory
 from probe.transport.framing import Framer, Run
 from probe.transport.packets import Packets, pid_of
-from probe.transport.records import Lull, Pes, ServiceList, Traffic
+from probe.transport.records import Delivered, Lull, Pes, ServiceList, Traffic
 from probe.transport.signalling import Signalling
 from probe.transport.timing import Timing
 from probe.transport.tracks import Tracks
@@ -34,6 +34,7 @@ class Demux:
         self._clock = MultiplexClock(self._tally)
         self._tracks = Tracks(self._clock.moment_at, one_service=service_id is not None)
         self._until_sweep = _SWEEP_PACKETS
+        self._packets = self._usable_packets = 0
         self._start_afresh()
 
     def feed(
@@ -76,6 +77,12 @@ class Demux:
         counters = TransportCounters(**self._tally)
         self._tally.clear()
         return counters
+
+    def take_delivered(self) -> Delivered:
+        """What the input has held since the last call."""
+        delivered = Delivered(self._packets, self._usable_packets, self._clock.reserve_s)
+        self._packets = self._usable_packets = 0
+        return delivered
 
     def take_traffic(self) -> dict[int, Traffic]:
         """Packets on each listed video PID since the last call."""
@@ -121,7 +128,10 @@ class Demux:
 
     def _read_packets(self, packets: Packets) -> list[Pes | ServiceList]:
         events: list[Pes | ServiceList] = []
-        for segment, sightings in self._signalling.split(self._continuity.check(packets)):
+        batch = self._continuity.check(packets)
+        self._packets += packets.count
+        self._usable_packets += len(batch.order)
+        for segment, sightings in self._signalling.split(batch):
             self._timing.check(segment, self._clock.read(segment), sightings)
             events += self._tracks.push(segment, self._clock.splices)
             if (lineup := self._directory.lineup) is not self._tracks.lineup:

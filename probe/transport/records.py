@@ -21,6 +21,16 @@ class Moment(NamedTuple):
     """Since live input last paused. 0 in a recording."""
 
 
+class Delivered(NamedTuple):
+    """What a piece of input held."""
+
+    packets: int = 0
+    usable_packets: int = 0
+    """Those that carry something: not null, not damaged, not repeated."""
+    reserve_s: float = 0.0
+    """How long a player can now go on, from this piece and those before, if they came live."""
+
+
 class Lull(NamedTuple):
     """How long a video PID, and the input, have gone without packets."""
 

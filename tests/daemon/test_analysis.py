@@ -11,6 +11,7 @@ from probe.pipeline import Pipeline
 from probe.settings import Effort, Settings
 from probe.sources.records import Chunk
 from probe.summary import Summary
+from probe.transport.records import Delivered
 from tests.support.rig import period_of, service_of
 
 SETTINGS = Settings(service_id=7)
@@ -23,6 +24,7 @@ def pipeline_class(monkeypatch):
     stand_in = create_autospec(Pipeline)
     pipeline = stand_in.return_value
     pipeline.take_summary.return_value = SUMMARY
+    pipeline.feed.return_value = Delivered(1, 1)
     stand_in.interrupt = lambda instance: instance.interrupt()
     stand_in.finish = lambda instance: instance.finish()
     monkeypatch.setattr("probe.daemon.analysis.Pipeline", stand_in)

@@ -10,6 +10,8 @@ from tests.support import ROOT
 from tests.support.rig import Rig, cut
 from tools.daemon.channel import Channel
 
+UNLISTED = b"".join(b"\x47\x01\x00" + bytes([0x90 + n]) * 185 for n in range(10))
+
 
 def test_a_clean_stream_is_reported_on_the_dot_and_to_its_last_frame():
     rig = Rig().run(6.5)
@@ -65,11 +67,11 @@ def test_the_probe_s_own_loss_is_not_charged_to_the_picture():
     assert rig.column("frames")[-1] == pytest.approx(50, abs=2)
 
 
-@pytest.mark.parametrize(("data", "state"), [(b"", "no_signal"), (bytes(1880), "no_video")])
+@pytest.mark.parametrize(("data", "state"), [(b"", "no_signal"), (UNLISTED, "no_video")])
 def test_without_a_service_there_is_still_one_report_of_the_same_shape(data, state):
     (report,) = Rig(lambda *_: data).run(2).sent["report"]
     assert (report["state"], report["mos"], report["wmber"]) == (state, None, None)
-    assert report.keys() == Rig().run(2).sent["report"][0].keys()
+    assert report.keys() - {"no_signal_cause"} == Rig().run(2).sent["report"][0].keys()
 
 
 def test_a_selection_closes_the_old_service_s_report_at_once():

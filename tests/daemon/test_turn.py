@@ -15,9 +15,11 @@ from probe.settings import Effort, Settings
 from probe.sources.address import FileAddress
 from probe.sources.inbox import Inbox
 from probe.sources.records import Break, Chunk, End, Selection
+from probe.transport.records import Delivered
 from tests.support.rig import ManualClock, period_of, service_of
 
 FED, EMPTY = period_of(), period_of(fed=False)
+USABLE = Delivered(1, 1)
 FLUSHED = period_of(service_of(frames=3), fed=False)
 
 
@@ -30,6 +32,7 @@ class Bench:
         self.inbox = Inbox(monotonic=self.clock.monotonic)
         self.analysis, self.progress = Mock(Analysis), Mock()
         self.analysis.take_period.return_value = period
+        self.analysis.feed.return_value = USABLE
         self._reporter = Mock(Reporter)
         config = Config(FileAddress(Path()), "box", **options)
         parts = self.analysis, self.inbox, self._reporter, self.clock, self.progress
@@ -101,7 +104,7 @@ def test_a_late_report_is_not_made_up_for_and_does_not_shift_the_next():
 
 def test_a_report_that_falls_due_during_a_batch_does_not_wait_for_the_queue():
     bench = Bench().at(9.5)
-    bench.analysis.feed.side_effect = lambda *_: bench.at(10.5)
+    bench.analysis.feed.side_effect = lambda *_: bench.at(10.5) and USABLE
     bench.take(bytes(3 << 20))
     assert bench.reported("input_bytes") == [3 << 20]
 
@@ -161,7 +164,7 @@ def test_an_outage_reaches_the_analysis_and_is_logged_at_both_ends(caplog):
         bench.take(b"data")
     assert bench.analysis.note_silence.call_args == call(bench.start_s + 6)
     assert "interrupt" not in bench.steps()
-    assert caplog.messages == ["the input has no signal", "the input has a signal"]
+    assert caplog.messages == ["the input has no signal: nothing comes", "the input has a signal"]
 
 
 def test_an_outage_that_passed_in_the_queue_is_found_between_the_arrival_times():

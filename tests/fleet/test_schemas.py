@@ -17,6 +17,7 @@ from tools.fleet.simulated_receiver import SimulatedReceiver
 
 
 def fullest_report(service, privacy):
+    source = {field.name: 1 for field in fields(InputCounters)} | {"no_signal_cause": "no_data"}
     tuner = {field.name: 1 for field in fields(TunerReading)} | {"lock": True}
     return messages.report(
         messages.Sender("box", "boot", privacy),
@@ -27,7 +28,7 @@ def fullest_report(service, privacy):
         transport=asdict(TransportCounters()),
         alarms=messages.ALARMS,
         health=Health(),
-        source=InputCounters(**{field.name: 1 for field in fields(InputCounters)}),
+        source=InputCounters(**source),
         tuner=TunerReading(**tuner),
     )
 
