@@ -69,10 +69,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
-    given["progress"] = True
-    options = Options(**{name: value for name, value in given.items() if value is not None})
     _check_outputs(arguments)
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    given["progress"] = not arguments.fit  # a fit counts clips instead
+    options = Options(**{name: value for name, value in given.items() if value is not None})
     if arguments.fit or arguments.output:
         _fit(arguments, options)
     else:

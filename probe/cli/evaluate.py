@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from probe.cli.rating_options import add_rating_options, ratings_of
 from probe.errors import ProbeError, UsageError
-from probe.lab import attention
+from probe.lab import attention, compare
 from probe.lab.gaze.evaluation import SaliencyModel, score_video
 from probe.lab.gaze.fixations import fixations_of, read_fixations
 from probe.lab.mos.evaluation import Panel, look_up_all
@@ -70,9 +70,8 @@ def _against_scores(arguments: argparse.Namespace) -> list[_Row]:
     ratings, table = ratings_of(arguments.sheet, arguments), load_table(arguments.mos_table)
     if len(ratings.mos) < _FEWEST_RATINGS:
         raise ProbeError(f"{arguments.sheet} has too few scores; give at least {_FEWEST_RATINGS}")
-    bench = Bench(
-        Settings(saliency=saliency, face_model=arguments.face_model), table.input, arguments.gaze
-    )
+    settings = Settings(saliency=saliency, face_model=arguments.face_model)
+    bench = Bench(settings, table.input, compare.Options(fixations=arguments.gaze))
     names = list(dict.fromkeys(arguments.metric or default_metric_names(ratings, bench)))
     panel = Panel(ratings.mos, ratings.contents, ratings.tolerance(), ratings.scale)
     judgements = []

@@ -10,17 +10,22 @@ from typing import Any
 
 from probe.config.keys import FORMAT_VERSION, KEYS, variable_of
 from probe.errors import UsageError
-from probe.runtime.text import printable, read_user_text
+from probe.runtime.nesting import read_toml_text
+from probe.runtime.text import printable
+from probe.runtime.user_files import CONFIGURATION, PASSWORD, PEM, check_size
 
 _log = logging.getLogger(__name__)
 CONFIG_VARIABLE = "WMBER_CONFIG"
 _TABLES = {key.rpartition(".")[0] for key in KEYS}
+_KIND_OF_FILE = {"password_file": PASSWORD, "ca_file": PEM, "cert_file": PEM, "key_file": PEM}
+"""By a key's last part. Their sizes are checked here, before any input or broker is waited for."""
+_SHOWN_CHARACTERS = 100
 
 Values = dict[str, Any]
 
 
 def file_values(path: Path) -> Values:
-    content = read_user_text(path, UsageError)
+    content = read_toml_text(path, CONFIGURATION)
     try:
         document = tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
@@ -28,15 +33,16 @@ def file_values(path: Path) -> Values:
     version = document.pop("version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
         raise UsageError(
-            f"{path} has format version {version!r}, and this release reads {FORMAT_VERSION}; "
-            "upgrade wmber-probe"
+            f"{path} has format version {_shortened(repr(version))}, "
+            f"and this release reads {FORMAT_VERSION}; upgrade wmber-probe"
         )
     values = {}
     for key, value in _flatten(document):
         if key in _TABLES:
             raise UsageError(f"{path}: '{key}' is a table; write [{key}] above its keys")
         if key not in KEYS:
-            raise UsageError(f"{path}: unknown key '{key}'; {_suggest_key(key)}")
+            shown = _shortened(key)
+            raise UsageError(f"{path}: unknown key '{shown}'; {_suggest_key(shown)}")
         values[key] = read_value(key, value, f"{path}: {key}", path.parent)
     return values
 
@@ -57,12 +63,19 @@ def environment_values(environment: Mapping[str, str]) -> Values:
 def read_value(key: str, value: object, origin: str, base: Path = Path()) -> object:
     """`origin` says where the user wrote it."""
     try:
-        return KEYS[key](value, base)
+        checked = KEYS[key](value, base)
+        if isinstance(checked, Path) and (kind := _KIND_OF_FILE.get(key.rpartition(".")[2])):
+            check_size(checked, kind)
     except ValueError as error:
         shown = "a table or a list" if isinstance(value, dict | list) else repr(value)
-        raise UsageError(f"{origin} is {shown}; give {error}") from error
+        raise UsageError(f"{origin} is {_shortened(shown)}; give {error}") from error
     except UsageError as error:
         raise UsageError(f"{origin}: {error}") from error
+    return checked
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}..."
 
 
 def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:

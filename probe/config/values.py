@@ -10,6 +10,8 @@ from pathlib import Path
 
 Reader = Callable[[object, Path], object]
 
+LONGEST_TEXT = 16_384
+
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -17,6 +19,8 @@ _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 def text(value: object, _base: Path) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or "\0" in str(value):
         raise ValueError("a string")
+    if len(str(value)) > LONGEST_TEXT:
+        raise ValueError(f"a string within the limit of {LONGEST_TEXT:,} characters")
     return str(value)
 
 
@@ -43,8 +47,10 @@ def flag(value: object, _base: Path) -> bool:
 def pattern(value: object, base: Path) -> re.Pattern[str]:
     try:
         compiled = re.compile(text(value, base), re.MULTILINE)
-    except re.error as error:
+    except (re.error, OverflowError) as error:
         raise ValueError(f"a regular expression ({error})") from error
+    except RecursionError:
+        raise ValueError("a regular expression with fewer nested parentheses") from None
     if not compiled.groups:
         raise ValueError("a regular expression with the value in parentheses")
     return compiled

@@ -11,7 +11,8 @@ from typing import Any
 
 from probe.errors import UsageError
 from probe.quality.records import FrameScore
-from probe.runtime.text import read_user_text
+from probe.runtime.nesting import read_json
+from probe.runtime.user_files import MOS_TABLE
 
 DEFAULT_TABLE = Path(__file__).with_name("default_mos_table.json")
 WORST_MOS, BEST_MOS = 1.0, 5.0
@@ -73,15 +74,14 @@ class MosTable:
 def load_table(path: Path | None = None) -> MosTable:
     """The table in a file, by default the one that ships with the probe."""
     path = path or DEFAULT_TABLE
-    text = read_user_text(path, UsageError)
     try:
-        return _parse(json.loads(text))
+        return _parse(read_json(path, MOS_TABLE))
     except json.JSONDecodeError as error:
         raise UsageError(
             f"{path}, line {error.lineno}: not JSON ({error.msg}); "
             "make a MOS table with 'wmber-probe calibrate'"
         ) from error
-    except (ValueError, OverflowError, RecursionError) as error:
+    except ValueError as error:
         raise UsageError(
             f"{path}: {error}; make a MOS table with 'wmber-probe calibrate'"
         ) from error

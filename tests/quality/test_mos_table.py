@@ -111,7 +111,7 @@ def test_two_points_and_values_at_their_limits_are_accepted(tmp_path):
         (after_the_first(7), "at point 2, 'impairment' is missing"),
         (after_the_first(point(-1)), "at point 2, 'impairment' is -1, outside 0 to inf"),
         (after_the_first(point(float("inf"))), "at point 2, 'impairment' is inf, not a number"),
-        (after_the_first(point(10**400)), "too large"),
+        (after_the_first(point(mos=10**299)), "at point 2, 'mos' is 1e+299, outside 1 to 5"),
         (after_the_first(point(mos=0.9)), "at point 2, 'mos' is 0.9, outside 1 to 5"),
         (after_the_first(point(mos=5.1)), "at point 2, 'mos' is 5.1, outside 1 to 5"),
         (after_the_first(point(uncertainty=4.1)), "'uncertainty' is 4.1, outside 0 to 4"),

@@ -1,11 +1,12 @@
+import os
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from probe.errors import ProbeError, UsageError
-from probe.runtime.text import printable, read_password, read_user_text
-
-MARKED = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+from probe.errors import UsageError
+from probe.runtime.text import printable, read_password
 
 
 @pytest.fixture
@@ -18,35 +19,37 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize(
-    ("mark", "encoding"), [*(("\ufeff", name) for name in MARKED), *(("", n) for n in MARKED[:3])]
-)
-def test_text_reads_the_same_in_each_encoding(saved, mark, encoding):
-    assert read_user_text(saved(f"{mark}Télé 中\n".encode(encoding))) == "Télé 中\n"
-
-
-def test_every_kind_of_line_end_becomes_a_newline(saved):
-    assert read_user_text(saved(b"a\r\nb\rc\n\r\n")) == "a\nb\nc\n\n"
-
-
-def test_another_encoding_is_refused_with_its_line(saved):
-    with pytest.raises(ProbeError, match="line 3: unknown text encoding; save it as UTF-8"):
-        read_user_text(saved("a\r\nb\r\nTélé".encode("cp1252")))
-
-
-def test_a_missing_file_raises_the_error_that_the_caller_chose(tmp_path):
-    with pytest.raises(UsageError, match=r"cannot read .*absent: No such file"):
-        read_user_text(tmp_path / "absent", UsageError)
-
-
-def test_a_password_is_the_first_line_with_its_spaces(saved):
-    assert read_password(saved(b" open sesame \r\na comment\n")) == " open sesame "
+def test_a_password_is_the_first_line_and_spaces_at_its_ends_are_told_once(saved, caplog):
+    assert (read_password(saved(b"open sesame\r\n")), caplog.messages) == ("open sesame", [])
+    path = saved(b" open sesame \r\na comment\n")
+    assert [read_password(path), read_password(path)] == [" open sesame "] * 2
+    (warning,) = caplog.messages
+    assert "begins or ends with a space" in warning
+    assert "sesame" not in warning
 
 
 @pytest.mark.parametrize("content", [b"", b"\nsesame\n"])
 def test_an_empty_first_line_is_no_password(saved, content):
     with pytest.raises(UsageError, match="holds no password"):
         read_password(saved(content))
+
+
+def test_a_passwords_encoding_is_never_guessed(saved):
+    with pytest.raises(UsageError, match="line 1: unknown text encoding; save it as UTF-8"):
+        read_password(saved("sésame".encode("cp1252")))
+
+
+def test_a_password_from_a_pipe_serves_every_reconnection():
+    reading, writing = os.pipe()
+    os.write(writing, b"sesame\n")
+    os.close(writing)
+    passwords = [read_password(Path(f"/dev/fd/{reading}")) for _ in range(2)]
+    os.close(reading)
+    assert passwords == ["sesame", "sesame"]
+
+
+def test_a_changed_password_file_is_read_anew(saved):
+    assert [read_password(saved(word)) for word in (b"old", b"new")] == ["old", "new"]
 
 
 def test_control_characters_are_spelt_out_and_letters_are_kept():

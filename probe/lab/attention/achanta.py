@@ -2,7 +2,7 @@
 
 import av
 import numpy as np
-from skimage.color import rgb2lab
+import skimage
 
 from probe.arrays import FloatArray
 from probe.lab.attention.scaling import as_weights, binomial_blur, reduced_rgb
@@ -19,7 +19,8 @@ def distance_from_mean_colour(lab: FloatArray) -> FloatArray:
 
 def achanta_saliency(frame: av.VideoFrame) -> FloatArray:
     """Each macroblock's mean saliency, where the most salient pixel has 1."""
-    distance = distance_from_mean_colour(rgb2lab(reduced_rgb(frame), channel_axis=0))
+    lab = skimage.color.rgb2lab(reduced_rgb(frame), channel_axis=0)
+    distance = distance_from_mean_colour(lab)
     return as_weights(distance, grid_shape(frame.width, frame.height), _INVISIBLE_LAB_DISTANCE)
 
 

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from probe.arrays import FloatArray
 from probe.lab.attention.scaling import as_weights, binomial_blur, reduced_rgb, resized
@@ -72,7 +72,7 @@ def gabor_energy(detail: FloatArray, direction: tuple[int, int]) -> FloatArray:
     response = detail
     for axis, step in enumerate(direction):
         wave = np.exp(0.5j * np.pi * _GABOR_TAPS * step / np.hypot(*direction))
-        response = ndimage.correlate1d(response, _GABOR_ENVELOPE * wave, axis, np.complex64)
+        response = scipy.ndimage.correlate1d(response, _GABOR_ENVELOPE * wave, axis, np.complex64)
     return np.abs(response)
 
 
@@ -102,7 +102,7 @@ def promote_lone_peaks(maps: FloatArray) -> FloatArray:
     scaled = maps / np.maximum(highest, _NOISE)
     # A slight tilt leaves one maximum on a plateau, where otherwise each cell would count.
     tilted = scaled + _TILT * np.arange(math.prod(maps.shape[-2:])).reshape(maps.shape[-2:])
-    peaks = (tilted == ndimage.maximum_filter(tilted, 3, axes=plane)) & (maps > highest / 10)
+    peaks = (tilted == scipy.ndimage.maximum_filter(tilted, 3, axes=plane)) & (maps > highest / 10)
     top = scaled.max(axis=plane, keepdims=True)
     others = (scaled * peaks).sum(axis=plane, keepdims=True) - top
     count = np.maximum(peaks.sum(axis=plane, keepdims=True) - 1, 1)

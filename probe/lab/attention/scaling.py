@@ -2,7 +2,7 @@
 
 import av
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from probe.arrays import FloatArray
 from probe.saliency import thumbnail
@@ -23,7 +23,8 @@ def resized(maps: FloatArray, shape: tuple[int, ...]) -> FloatArray:
 def binomial_blur(maps: FloatArray) -> FloatArray:
     """Each map of a stack through the separable 5 by 5 binomial kernel."""
     kernel = np.array([1, 4, 6, 4, 1]) / 16
-    blurred: FloatArray = ndimage.correlate1d(ndimage.correlate1d(maps, kernel, -1), kernel, -2)
+    across = scipy.ndimage.correlate1d(maps, kernel, -1)
+    blurred: FloatArray = scipy.ndimage.correlate1d(across, kernel, -2)
     return blurred
 
 

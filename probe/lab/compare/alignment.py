@@ -44,7 +44,6 @@ def placed_frames(
     reference: Outline, sketches: Iterable[Sketch], distorted: Clip, offset_s: float | None = None
 ) -> Iterator[TimedFrame]:
     """The distorted frames with their times in the reference. Reads `sketches` only as needed."""
-    _check_match(reference, distorted)
     own = distorted.outline
     if offset_s is None and own.start_s is None:
         times_s = _matched_times_s(reference, list(sketches), distorted)
@@ -72,7 +71,8 @@ def paired(
             yield Pair(index, moment, shown.frame, lost, lost and coming is None)
 
 
-def _check_match(reference: Outline, distorted: Clip) -> None:
+def check_match(reference: Outline, distorted: Clip) -> None:
+    """Refuse clips whose frames cannot be paired."""
     own = distorted.outline
     if (own.width, own.height) != (reference.width, reference.height):
         raise ProbeError(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from probe.errors import ProbeError, UsageError
-from probe.lab.compare import ewpsnr, meters, vmaf
-from probe.lab.compare.alignment import paired, placed_frames
+from probe.lab.compare import meters, vmaf
+from probe.lab.compare.alignment import check_match, paired, placed_frames
 from probe.lab.compare.clip import open_clip
 from probe.lab.compare.names import (
     EWPSNR_METRICS,
@@ -59,10 +59,11 @@ def compare(reference: Reference, distorted: Path, metrics: Sequence[str]) -> Co
     """Score `distorted` under the reference's options."""
     names, options, outline = known_metrics(metrics), reference.options, reference.outline
     clip = open_clip(distorted, reference.pid, insist=False)
-    placed = placed_frames(outline, reference.sketches(), clip, options.offset_s)
+    check_match(outline, clip)
     frames, frozen_s = [], 0.0
     with ExitStack() as stack:
-        chosen = list(_meters(reference, names, stack))
+        chosen = list(_meters(reference, names, stack))  # they read files, so before the search
+        placed = placed_frames(outline, reference.sketches(), clip, options.offset_s)
         for pair in paired(reference.moments(), placed, outline.period_s):
             if pair.ended and options.shortest:
                 break
@@ -96,10 +97,8 @@ def _meters(reference: Reference, names: list[str], stack: ExitStack) -> Iterato
         libvmaf = stack.enter_context(closing(vmaf.VmafFilter(options.every)))
         yield meters.VmafMeter(libvmaf, options.every)
     if set(names) & set(EWPSNR_METRICS):
-        path = options.pooling_weights
-        weights = ewpsnr.load_pooling_weights(path) if path else ewpsnr.RISING_WEIGHTS
         fixations = reference_fixations(reference.clip, options)
-        yield meters.EwpsnrMeter(fixations, options.fovea_deg, weights, options.every)
+        yield meters.EwpsnrMeter(fixations, options.fovea_deg, options.weights, options.every)
     if set(names) & set(STAQ_METRICS):
         mapping = _staq_mapping(reference) if "staq-mos" in names else None
         yield meters.StaqMeter(reference.features, mapping)
@@ -117,13 +116,15 @@ def _picture_meter(reference: Reference, names: list[str]) -> meters.PictureMete
 
 
 def _staq_mapping(reference: Reference) -> StaqMapping:
-    named, beside = reference.options.staq_mapping, reference.path.with_name("staq-mapping.json")
-    if named is None and not beside.exists():
+    if reference.options.mapping is not None:
+        return reference.options.mapping
+    beside = reference.path.with_name("staq-mapping.json")
+    if not beside.exists():
         raise UsageError(
             f"staq-mos needs --staq-mapping, or a mapping in {beside}; "
             "make one from opinion scores with 'compare --fit'"
         )
-    return load_mapping(named or beside)
+    return load_mapping(beside)
 
 
 def _require_side(reference: Reference, metric: str, pixels: int) -> None:

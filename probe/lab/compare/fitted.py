@@ -9,7 +9,8 @@ import numpy as np
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
-from probe.runtime.text import read_user_text
+from probe.runtime.nesting import read_json
+from probe.runtime.user_files import FIT
 
 Fitted = TypeVar("Fitted")
 
@@ -21,16 +22,15 @@ def write_fitted(path: Path, name: str, version: int, fields: dict[str, Any]) ->
 
 def read_fitted(path: Path, name: str, version: int, parse: Callable[[Any], Fitted]) -> Fitted:
     """What `parse` makes of the document. It may raise whatever a wrong shape leads to."""
-    text = read_user_text(path)
     try:
-        document = json.loads(text)
+        document: Any = read_json(path, FIT)
         if document["format"] != name:
             raise ValueError(f"its format is {document['format']!r:.60}")
         if document["version"] != version:
             raise ValueError(f"version {document['version']!r:.20}, where {version} is known")
         return parse(document)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        cause = f"no {error}" if isinstance(error, KeyError) else str(error)
+        cause = f"no {error}" if isinstance(error, KeyError) else f"{error!s:.200}"
         raise ProbeError(
             f"{path} is no usable {name} file ({cause}); make one with 'compare --fit'"
         ) from error

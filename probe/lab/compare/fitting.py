@@ -1,6 +1,5 @@
 """Fit STAQ's mapping or EWPSNR's pooling weights to a panel's scores."""
 
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -44,10 +43,10 @@ FITTERS = {"staq-mos": fit_staq, "ewpsnr-weighted": fit_pooling}
 
 def _compared(ratings: Ratings, metric: str, options: Options) -> list[Comparison]:
     references, clips = ratings.files("reference"), ratings.files("clip")
-    opened = lru_cache(maxsize=1)(partial(Reference, options=replace(options, progress=False)))
+    opened = lru_cache(maxsize=1)(partial(Reference, options=options))
     by_reference = sorted(range(len(clips)), key=references.__getitem__)
     results = {
         row: compare(opened(references[row]), clips[row], [metric])
-        for row in tqdm(by_reference, unit="clip", leave=False, disable=options.hides_progress)
+        for row in tqdm(by_reference, unit="clip", leave=False, disable=None)
     }
     return [results[row] for row in range(len(clips))]

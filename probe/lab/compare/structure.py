@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal.windows import gaussian
 
 from probe.arrays import FloatArray
 from probe.lab.compare.fidelity import BlockedMap, blocked
@@ -15,7 +14,8 @@ from probe.video.picture import MACROBLOCK, grid_shape
 
 WINDOW = 11
 SCALE_EXPONENTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
-_KERNEL = (gaussian(WINDOW, 1.5) / gaussian(WINDOW, 1.5).sum()).astype(np.float32)
+_GAUSSIAN = np.exp(-0.5 * ((np.arange(WINDOW) - WINDOW // 2) / 1.5) ** 2)
+_KERNEL = (_GAUSSIAN / _GAUSSIAN.sum()).astype(np.float32)
 _MID_GREY = 128
 
 

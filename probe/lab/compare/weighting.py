@@ -1,5 +1,6 @@
 """Saliency maps of a reference, one for each of its frames."""
 
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -38,11 +39,11 @@ def reference_fixations(reference: Clip, options: Options) -> Fixations:
     path = options.fixations or reference.path.with_name("fixations.csv")
     if options.fixations is None and not path.exists():
         raise UsageError(f"this metric needs recorded gaze; pass --fixations, or put it in {path}")
-    fixations = fixations_of(read_fixations(path), Path(options.fixations_of or reference.path))
+    recorded = options.recorded_gaze or read_fixations(path)
+    fixations = fixations_of(recorded, Path(options.fixations_of or reference.path))
     width, height = reference.outline.width, reference.outline.height
     duration_s = reference.outline.duration_s
-    starts_s = (s for s in fixations.start_s if duration_s is None or s < duration_s)
-    if not any(len(fixations.at(start_s, width, height)) for start_s in starts_s):
+    if not fixations.any_before(math.inf if duration_s is None else duration_s, width, height):
         raise ProbeError(
             f"no fixation in {path} falls on {reference.path}; give times in milliseconds from "
             f"the first frame, and positions within {width}x{height} pixels"

@@ -1,5 +1,6 @@
 """Recorded gaze: fixations, Wooding's maps, and how well a saliency map predicts them."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,10 @@ from probe.errors import ProbeError
 from probe.lab.sheet import label, read_sheet
 from probe.saliency.geometry import FOVEA_DEG, HEIGHT_DEG, peak_normalised
 from probe.video.picture import MACROBLOCK, grid_shape
+
+MOST_FIXATIONS = 1_000_000
+
+_POINTS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,30 +28,47 @@ class Fixations:
 
     def at(self, time_s: float, width: int, height: int) -> FloatArray:
         """The points looked at `time_s` after the first frame that lie on a picture this size."""
-        on_screen = ((self.points >= 0) & (self.points < (width, height))).all(1)
-        points: FloatArray = self.points[
-            (self.start_s <= time_s) & (time_s < self.end_s) & on_screen
-        ]
-        return points
+        points = self.points[(self.start_s <= time_s) & (time_s < self.end_s)]
+        return _on_screen(points, width, height)
+
+    def any_before(self, time_s: float, width: int, height: int) -> bool:
+        """Whether somebody looked at a picture this size before `time_s`."""
+        points = self.points[(self.start_s < time_s) & (self.start_s < self.end_s)]
+        return len(_on_screen(points, width, height)) > 0
 
 
-def read_fixations(path: Path) -> dict[str, Fixations]:
+class RecordedGaze(Mapping[str, Fixations]):
     """Fixations by video name in lower case; the name is "" if the file has no `video` column."""
-    sheet = read_sheet(path, ("start_ms", "duration_ms", "x", "y"))
+
+    def __init__(self, fixations: Fixations, rows_by_video: Mapping[str, list[int]]) -> None:
+        self._all, self._rows_by_video = fixations, rows_by_video
+
+    def __getitem__(self, video: str) -> Fixations:
+        rows = self._rows_by_video[video]
+        return Fixations(self._all.start_s[rows], self._all.end_s[rows], self._all.points[rows])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows_by_video)
+
+    def __len__(self) -> int:
+        return len(self._rows_by_video)
+
+
+def read_fixations(path: Path) -> RecordedGaze:
+    sheet = read_sheet(path, ("start_ms", "duration_ms", "x", "y"), MOST_FIXATIONS)
     start_s = sheet.numbers("start_ms") / 1000
     end_s = start_s + sheet.numbers("duration_ms", low=0) / 1000
     points = np.stack((sheet.numbers("x"), sheet.numbers("y")), 1)
     if np.abs(points).max() <= 1:
         raise ProbeError(f"{path}: no 'x' or 'y' is above 1; give them in pixels")
     named = sheet.texts("video") if "video" in sheet.columns else [""] * len(points)
-    videos = np.array([label(name) for name in named])
-    return {
-        str(name): Fixations(start_s[videos == name], end_s[videos == name], points[videos == name])
-        for name in np.unique(videos)
-    }
+    rows_by_video: dict[str, list[int]] = {}
+    for row, name in enumerate(named):
+        rows_by_video.setdefault(label(name), []).append(row)
+    return RecordedGaze(Fixations(start_s, end_s, points), rows_by_video)
 
 
-def fixations_of(fixations: dict[str, Fixations], video: Path) -> Fixations:
+def fixations_of(fixations: RecordedGaze, video: Path) -> Fixations:
     """The entry for a video file, which may be named with or without its extension."""
     for name in (label(video.name), label(video.stem), ""):
         if name in fixations:
@@ -69,11 +91,16 @@ def wooding_map(
     The map has one value for each `cell` pixels square. Without a point it is all zero.
     """
     deviation = deviation_deg / HEIGHT_DEG * height
-    across, down = (
-        np.exp(-0.5 * (((np.arange(-(-size // cell)) + 0.5) * cell - at[:, None]) / deviation) ** 2)
-        for size, at in ((width, points[:, 0]), (height, points[:, 1]))
-    )
-    return peak_normalised(down.T @ across).astype(np.float32)
+    xs, ys = ((np.arange(-(-size // cell)) + 0.5) * cell for size in (width, height))
+    total = np.zeros((len(ys), len(xs)))
+    for start in range(0, len(points), _POINTS_AT_ONCE):
+        some = points[start : start + _POINTS_AT_ONCE]
+        across, down = (
+            np.exp(-0.5 * ((centres - at[:, None]) / deviation) ** 2)
+            for centres, at in ((xs, some[:, 0]), (ys, some[:, 1]))
+        )
+        total += down.T @ across
+    return peak_normalised(total).astype(np.float32)
 
 
 def gaze_weights(fixations: Fixations, time_s: float, width: int, height: int) -> FloatArray:
@@ -100,6 +127,11 @@ def auc(saliency: FloatArray, points: FloatArray) -> float:
     ordered, fixated = np.sort(saliency, axis=None), _at(saliency, points)
     below = ordered.searchsorted(fixated, "left") + ordered.searchsorted(fixated, "right")
     return float(below.mean() / (2 * ordered.size))
+
+
+def _on_screen(points: FloatArray, width: int, height: int) -> FloatArray:
+    inside: FloatArray = points[((points >= 0) & (points < (width, height))).all(1)]
+    return inside
 
 
 def _at(saliency: FloatArray, points: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from probe.arrays import FloatArray, IntArray
 
@@ -33,7 +33,7 @@ def agreement(
     errors = predicted - scores
     return Agreement(
         pearson=correlation(predicted, scores),
-        spearman=correlation(stats.rankdata(predicted), stats.rankdata(scores)),
+        spearman=correlation(scipy.stats.rankdata(predicted), scipy.stats.rankdata(scores)),
         rmse=float(np.sqrt(np.mean(errors**2))),
         outlier_ratio=float(np.mean(np.abs(errors) > tolerance)),
     )
@@ -41,7 +41,8 @@ def agreement(
 
 def content_folds(contents: Sequence[str]) -> IntArray:
     """A fold for each content, to leave one content out at a time."""
-    return np.unique(contents, return_inverse=True)[1]
+    folds = {content: fold for fold, content in enumerate(sorted(set(contents)))}
+    return np.array([folds[content] for content in contents])
 
 
 def ten_folds(values: FloatArray, scores: FloatArray) -> IntArray:

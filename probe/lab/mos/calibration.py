@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from probe import __version__
 from probe.errors import ProbeError
@@ -51,7 +51,7 @@ def calibrate(
     by_content = all(contents) and len(set(contents)) > 2
     folds = content_folds(contents) if by_content else ten_folds(impairments, mos)
     curve = fit_curve(impairments, mos, folds)
-    if np.ptp(mos) == 0 or stats.spearmanr(impairments, mos).statistic >= 0:
+    if np.ptp(mos) == 0 or scipy.stats.spearmanr(impairments, mos).statistic >= 0:
         raise ProbeError(
             "the scores do not fall as damage rises; check them, and --scale WORST BEST"
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from probe.arrays import FloatArray, IntArray
 from probe.errors import ProbeError
@@ -63,7 +63,7 @@ def fit_curve(impairments: FloatArray, mos: FloatArray, folds: IntArray) -> Curv
     decay = choose_decay(values, scores, folds, TOLERANCE)
     places = np.linspace(values.min(), values.max(), _MEASURED_POINTS)
     average = weighted_average(log_similarity(values, places, decay), scores)
-    falling = isotonic_regression(average, increasing=False).x
+    falling = scipy.optimize.isotonic_regression(average, increasing=False).x
     falling = falling.clip(WORST_MOS + _MARGIN + _TILT, BEST_MOS - _MARGIN - _TILT)
     falling += np.linspace(_TILT, -_TILT, places.size)
     # Errors scatter more than scores do, so they are averaged over a wider neighbourhood.

@@ -1,9 +1,9 @@
 """The values of metrics for rated clips: from the sheet, from the probe, or from `compare`."""
 
 import itertools
+import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +11,8 @@ from tqdm import tqdm
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError, UsageError
-from probe.lab.gaze.fixations import Fixations, fixations_of, gaze_weights, read_fixations
+from probe.lab import compare
+from probe.lab.gaze.fixations import Fixations, RecordedGaze, fixations_of, gaze_weights
 from probe.lab.mos.clip_scores import ClipScores, pooled, reweighed, score_clip
 from probe.lab.mos.evaluation import Metric
 from probe.lab.mos.ratings import Ratings
@@ -24,6 +25,7 @@ from probe.video.picture import MACROBLOCK
 PROBE_METRICS = ("impairment", *MEASURES)
 GAZE_METRICS = {f"{measure}_gaze": measure for measure in MEASURES if measure != "damaged_share"}
 
+_log = logging.getLogger(__name__)
 _Item = TypeVar("_Item")
 
 
@@ -34,7 +36,8 @@ class Bench:
     settings: Settings
     recipe: MosInput
     """What the metric `impairment` stands for."""
-    fixations: Path | None = None
+    comparing: compare.Options = field(default_factory=compare.Options)
+    """For reference metrics. Its recorded gaze serves the probe's measures too."""
 
 
 def column_impairments(ratings: Ratings, column: str) -> FloatArray:
@@ -55,10 +58,12 @@ def clip_impairments(ratings: Ratings, bench: Bench) -> tuple[FloatArray, str]:
 def default_metric_names(ratings: Ratings, bench: Bench) -> list[str]:
     """The columns of numbers, and the probe's own measures if `clip` names files."""
     names, sheet = ratings.metric_columns(), ratings.sheet
-    if "clip" in sheet.columns and (
-        not names or (sheet.path.parent / sheet.texts("clip")[0]).exists()
-    ):
-        names += [*PROBE_METRICS, *(GAZE_METRICS if bench.fixations else ())]
+    if "clip" in sheet.columns:
+        first_clip = sheet.texts("clip")[0]
+        if not names or ratings.find_file(first_clip):
+            names += [*PROBE_METRICS, *(GAZE_METRICS if bench.comparing.fixations else ())]
+        else:
+            _log.warning("there is no file %.300r, so only columns are judged", first_clip)
     if not names:
         raise ProbeError(
             f"{sheet.path} has nothing to judge; add a column of values or of 'clip' files"
@@ -77,7 +82,7 @@ def gather_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list
             found[name] = Metric(name, ratings.sheet.numbers(column))
     own = [n for n in names if n not in found and n in (*PROBE_METRICS, *GAZE_METRICS)]
     others = [n for n in names if n not in found and n not in own]
-    if bench.fixations is None and (needy := GAZE_METRICS.keys() & own):
+    if bench.comparing.fixations is None and (needy := GAZE_METRICS.keys() & own):
         raise UsageError(f"'{min(needy)}' needs recorded gaze; give it with --gaze")
     measured = _reference_metrics(ratings, others, bench) if others else []
     measured += _probe_metrics(ratings, own, bench) if own else []
@@ -87,11 +92,11 @@ def gather_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list
 
 def _probe_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list[Metric]:
     clips = ratings.files("clip")
-    with_gaze = bench.fixations is not None and bool(GAZE_METRICS.keys() & names)
-    gaze = _gaze_on(ratings, bench.fixations) if bench.fixations and with_gaze else []
+    recorded = bench.comparing.recorded_gaze
+    gaze = _gaze_on(ratings, recorded) if recorded and GAZE_METRICS.keys() & names else []
     values: dict[str, list[float]] = {name: [] for name in names}
     for index, clip in enumerate(_progress(clips)):
-        scores = score_clip(clip, replace(bench.settings, keep_maps=with_gaze))
+        scores = score_clip(clip, replace(bench.settings, keep_maps=bool(gaze)))
         gazed = _under_gaze(scores, gaze[index]) if gaze else []
         for name in names:
             recipe = (
@@ -101,9 +106,9 @@ def _probe_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list
     return [Metric(name, np.array(values[name]), is_impairment=True) for name in names]
 
 
-def _gaze_on(ratings: Ratings, path: Path) -> list[Fixations]:
+def _gaze_on(ratings: Ratings, recorded: RecordedGaze) -> list[Fixations]:
     """Each clip's own fixations, or else those recorded on its content."""
-    recorded, clips = read_fixations(path), ratings.files("clip")
+    clips = ratings.files("clip")
     return [
         recorded[content]
         if content in recorded and not recorded.keys() & {label(clip.name), label(clip.stem)}
@@ -124,15 +129,13 @@ def _under_gaze(scores: ClipScores, fixations: Fixations) -> list[FrameScore]:
 
 
 def _reference_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list[Metric]:
-    from probe.lab import compare  # Slow to import, and most runs need none of it.
-
     if unknown := [name for name in names if name not in compare.METRIC_NAMES]:
         known = (*ratings.metric_columns(), *PROBE_METRICS, *GAZE_METRICS, *compare.METRIC_NAMES)
         raise UsageError(f"unknown metric '{unknown[0]}'; use one of {', '.join(known)}")
     pairs = list(zip(ratings.files("reference"), ratings.files("clip"), strict=True))
-    options = compare.Options(fixations=bench.fixations)
     rows = [
-        compare.measure(reference, clip, names, options) for reference, clip in _progress(pairs)
+        compare.measure(reference, clip, names, bench.comparing)
+        for reference, clip in _progress(pairs)
     ]
     return [Metric(name, _finite(np.array([row[name] for row in rows]))) for name in names]
 

@@ -1,10 +1,12 @@
 """A panel's opinion scores, one row for each rated clip."""
 
+import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from probe.arrays import FloatArray
-from probe.errors import ProbeError, UsageError
+from probe.errors import UsageError
 from probe.lab.mos.curve import TOLERANCE, Scale
 from probe.lab.sheet import Sheet, column_name, label, read_sheet
 from probe.quality.mos_table import BEST_MOS, WORST_MOS
@@ -26,11 +28,23 @@ class Ratings:
 
     def files(self, column: str) -> list[Path]:
         """A column of existing files, named relative to the sheet."""
-        paths = [self.sheet.path.parent / n.replace("\\", "/") for n in self.sheet.texts(column)]
-        for index, path in enumerate(paths):
-            if not path.is_file():
-                raise self.sheet.error(index, f"there is no file {path}; check '{column}'")
+        paths = []
+        for index, name in enumerate(self.sheet.texts(column)):
+            if (path := self.find_file(name)) is None:
+                missing = f"there is no file {self.sheet.path.parent / name!s:.300}"
+                encoding = "" if name.isascii() else ", and save the sheet as UTF-8"
+                raise self.sheet.error(index, f"{missing}; check '{column}'{encoding}")
+            paths.append(path)
         return paths
+
+    def find_file(self, name: str) -> Path | None:
+        """Windows writes an accented letter as one character, and macOS may store it as two."""
+        name = name.replace("\\", "/")
+        for spelling in (name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))):
+            with suppress(OSError):  # such as a name too long for any file
+                if (path := self.sheet.path.parent / spelling).is_file():
+                    return path
+        return None
 
     def metric_columns(self) -> list[str]:
         taken = ("", self.score_column, *_DESCRIPTIONS)
@@ -48,9 +62,7 @@ def read_ratings(path: Path, scale: Scale, score_column: str = "mos") -> Ratings
     if not 0 < abs(scale.best - scale.worst) < float("inf"):
         raise UsageError("the ends of the scale must be two different numbers; check --scale")
     score_column = column_name(score_column)
-    sheet = read_sheet(path, (score_column,))
-    if len(sheet.rows) > MOST_RATINGS:
-        raise ProbeError(f"{path} has over {MOST_RATINGS} rows; give one mean score for each clip")
+    sheet = read_sheet(path, (score_column,), MOST_RATINGS)
     scores = sheet.numbers(score_column, *sorted((scale.worst, scale.best)))
     contents = list(map(label, sheet.texts("content"))) if "content" in sheet.columns else None
     return Ratings(sheet, score_column, scale, scale.to_mos(scores), contents)

@@ -1,4 +1,6 @@
 import json
+import os
+import zipfile
 
 import numpy as np
 import pytest
@@ -135,6 +137,21 @@ def test_features_that_are_cut_short_or_newer_are_refused(original, tmp_path):
     header = json.dumps(json.loads(str(arrays["header"])) | {"version": 2})
     np.savez(path, **arrays | {"header": header})
     with pytest.raises(ProbeError, match="is version 2"):
+        Reference(path, Options())
+
+
+def test_features_over_a_limit_are_refused_unread(tmp_path):
+    path = tmp_path / "features.npz"
+    np.savez(path, header="[" * 100_000)
+    with pytest.raises(ProbeError, match="nested more than 32 levels"):
+        Reference(path, Options())
+    os.truncate(path, 1 << 30)
+    with pytest.raises(ProbeError, match="npz is larger than 512 MiB"):
+        Reference(path, Options())
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("header.npy", b"")
+        archive.getinfo("header.npy").file_size = 1 << 30
+    with pytest.raises(ProbeError, match="unpacked, is larger than 512 MiB"):
         Reference(path, Options())
 
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from probe.arrays import FloatArray, IntArray
 from probe.video.picture import MACROBLOCK
@@ -37,10 +37,11 @@ class Subbands:
     def __init__(self, luma: FloatArray) -> None:
         self.height, self.width = luma.shape
         padding = [
-            (_BORDER, fft.next_fast_len(side + 2 * _BORDER) - side - _BORDER) for side in luma.shape
+            (_BORDER, scipy.fft.next_fast_len(side + 2 * _BORDER) - side - _BORDER)
+            for side in luma.shape
         ]
-        spectrum = fft.fft2(np.pad(luma.astype(np.float32), padding, "reflect"))
-        bands = fft.ifft2(spectrum * _filters(*spectrum.shape), overwrite_x=True)
+        spectrum = scipy.fft.fft2(np.pad(luma.astype(np.float32), padding, "reflect"))
+        bands = scipy.fft.ifft2(spectrum * _filters(*spectrum.shape), overwrite_x=True)
         inside = bands[:, _BORDER : _BORDER + self.height, _BORDER : _BORDER + self.width]
         windows = sliding_window_view(inside, (_ORIENTATIONS, MACROBLOCK, MACROBLOCK))
         self._blocks = windows[0, ..., ::_STRIDE, ::_STRIDE]
@@ -64,7 +65,7 @@ def _energy(coefficients: ComplexArray) -> FloatArray:
 @lru_cache(maxsize=1)
 def _filters(rows: int, columns: int) -> FloatArray:
     """A raised cosine two octaves wide, times a one-sided cubed cosine for each orientation."""
-    down, across = np.meshgrid(fft.fftfreq(rows), fft.fftfreq(columns), indexing="ij")
+    down, across = np.meshgrid(scipy.fft.fftfreq(rows), scipy.fft.fftfreq(columns), indexing="ij")
     octaves = np.log2(np.maximum(np.hypot(down, across) * _WAVELENGTH, 0.5))
     radial = np.where(np.abs(octaves) < 1, np.cos(np.pi / 2 * octaves), 0)
     turns = np.arctan2(down, across) - np.pi * np.arange(_ORIENTATIONS)[:, None, None] / 4

@@ -6,19 +6,30 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from probe.arrays import FloatArray, IntArray
+from probe.arrays import ByteArray, FloatArray, IntArray
 from probe.errors import ProbeError
 from probe.lab.compare.clip import Outline, TimedFrame
 from probe.lab.compare.sketches import SKETCH_SHAPE, Sketch, Sketcher
 from probe.lab.compare.staq.activity import motion_class
 from probe.lab.compare.staq.transitions import Transition, TransitionFinder
+from probe.runtime.nesting import parse_json
+from probe.runtime.user_files import STAQ_FEATURES, check_size
 from probe.video.picture import MACROBLOCK
 
 FORMAT = "wmber-probe-staq-features"
 VERSION = 1
+
+_LARGEST_HEADER_BYTES = 1 << 20
+_FAULTS_OF_A_WRONG_ARCHIVE = (
+    *(ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile, zlib.error),
+    RuntimeError,  # encrypted, or packed in an unknown way
+    MemoryError,  # an array claims a size that the file does not hold
+    OverflowError,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,29 +89,43 @@ def holds_features(path: Path) -> bool:
 
 
 def load_features(path: Path) -> Features:
+    check_size(path, STAQ_FEATURES)
     try:
         with path.open("rb") as file, np.load(file) as archive:
-            header = json.loads(str(archive["header"]))
+            _check_unpacked_size(archive.zip, path)
+            header: Any = parse_json(str(archive["header"]), path, STAQ_FEATURES)
             if (header["format"], header["version"]) != (FORMAT, VERSION):
                 raise ProbeError(
                     f"{path} is version {header['version']} of {header['format']}, and this "
                     f"release reads version {VERSION} of {FORMAT}; save the features again"
                 )
-            frames = zip(archive["times_s"].tolist(), archive["sketches"], strict=True)
-            sketches = [Sketch(*frame) for frame in frames]
+            sketches = _sketches(archive["times_s"], archive["sketches"])
             outline, step = Outline(**header["clip"]), header["step"]
             features = Features(outline, sketches, step, archive["vectors"], archive["channels"])
         _check_shapes(features)
-    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except _FAULTS_OF_A_WRONG_ARCHIVE as error:
         raise ProbeError(
             f"{path} is not a whole file of STAQ features; make one with --save-features"
         ) from error
     return features
 
 
+def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
+    if sum(member.file_size for member in archive.infolist()) > STAQ_FEATURES.most_bytes:
+        raise STAQ_FEATURES.too_large(f"{path}, unpacked,")
+    if archive.getinfo("header.npy").file_size > _LARGEST_HEADER_BYTES:
+        raise ValueError("the header is too long")
+
+
+def _sketches(times_s: FloatArray, lumas: ByteArray) -> list[Sketch]:
+    if lumas.shape != (*times_s.shape, *SKETCH_SHAPE):
+        raise ValueError(f"sketches are shaped {lumas.shape}")
+    return [Sketch(float(time_s), luma) for time_s, luma in zip(times_s, lumas, strict=True)]
+
+
 def _check_shapes(features: Features) -> None:
     count = len(range(0, len(features.sketches) - 1, features.step))
     grid = (features.outline.height // MACROBLOCK, features.outline.width // MACROBLOCK)
-    found = (features.vectors.shape, features.channels.shape, features.sketches[1].luma.shape)
-    if found != ((count, *grid, 2), (count, 3), SKETCH_SHAPE):
+    found = (features.vectors.shape, features.channels.shape)
+    if not count or found != ((count, *grid, 2), (count, 3)):
         raise ValueError(f"arrays are shaped {found}")

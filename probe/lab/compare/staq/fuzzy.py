@@ -7,8 +7,7 @@ memberships, in turns.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import approx_fprime
-from scipy.special import softmax
+import scipy
 
 from probe.arrays import FloatArray
 
@@ -51,7 +50,9 @@ def fit_fuzzy(values: FloatArray, scores: FloatArray) -> FuzzySystem:
     memberships = _EVEN_MEMBERSHIPS.copy()
     for _ in range(_EPOCHS):
         outputs = _least_squares(x, scores, memberships)
-        gradient = approx_fprime(memberships.ravel(), _squared_error, 1e-6, x, scores, outputs)
+        gradient = scipy.optimize.approx_fprime(
+            memberships.ravel(), _squared_error, 1e-6, x, scores, outputs
+        )
         memberships -= _STEP * gradient.reshape(RULES, 4) / max(np.linalg.norm(gradient), 1e-6)
         memberships[:, ::2] = np.maximum(memberships[:, ::2], _NARROWEST)
     outputs = _least_squares(x, scores, memberships).reshape(RULES, 2)
@@ -60,7 +61,7 @@ def fit_fuzzy(values: FloatArray, scores: FloatArray) -> FuzzySystem:
 
 def _terms(x: FloatArray, memberships: FloatArray) -> FloatArray:
     """What each slope and intercept is multiplied by."""
-    strengths = softmax(log_membership(x, memberships), axis=1)
+    strengths = scipy.special.softmax(log_membership(x, memberships), axis=1)
     return np.asarray(np.stack([strengths * x[:, None], strengths], axis=-1)).reshape(len(x), -1)
 
 
