@@ -20,13 +20,14 @@ from probe.saliency.model import find_model
 from probe.sources.address import UdpAddress
 from probe.sources.inbox import Inbox
 from probe.sources.intake import Intake
-from probe.sources.records import Chunk, End
+from probe.sources.records import Cause, Chunk, End
 from probe.sources.udp_socket import WANTED_BUFFER_BYTES, unprivileged_limit_bytes
 from probe.transport.demux import Demux
 from probe.transport.records import ServiceList
 
 _LISTEN_S = 4.0
 _POLL_S = 0.1
+_ENOUGH_FOR_SYNC_BYTES = 1316
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,12 +75,12 @@ def _input(config: Config) -> Outcome:
 
 def _listen(config: Config, inbox: Inbox, done: Wakeup) -> Outcome:
     demux, wanted = Demux(), config.analysis.service_id
-    heard, deadline_s = False, time.monotonic() + _LISTEN_S
+    heard_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
     while time.monotonic() < deadline_s:
         item = inbox.take()
         if isinstance(item, End) and item.error:
             raise item.error
-        heard |= isinstance(item, Chunk)
+        heard_bytes += len(item.data) if isinstance(item, Chunk) else 0
         events = demux.feed(item.data) if isinstance(item, Chunk) else []
         for event in demux.finish() if isinstance(item, End) else events:
             services = event.services if isinstance(event, ServiceList) else ()
@@ -93,8 +94,13 @@ def _listen(config: Config, inbox: Inbox, done: Wakeup) -> Outcome:
     listed = demux.listed_service_ids()
     if wanted is not None and listed and wanted not in listed:
         return FAIL, f"there is no service {wanted}; choose from {', '.join(map(str, listed))}"
-    if heard:
+    delivered = demux.take_delivered()
+    if delivered.usable_packets:
         return WARN, "the input has data but no video service yet; tune to a television channel"
+    if delivered.packets or inbox.cause is Cause.EMPTY_PACKETS:
+        return WARN, Cause.EMPTY_PACKETS.explanation
+    if heard_bytes >= _ENOUGH_FOR_SYNC_BYTES:
+        return FAIL, Cause.NOT_A_TRANSPORT_STREAM.explanation
     return WARN, f"nothing came in {_LISTEN_S:g} s; check that the box is tuned or the sender runs"
 
 

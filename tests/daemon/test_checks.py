@@ -16,7 +16,7 @@ from probe.errors import ProbeError, UsageError
 from probe.receiver.records import TunerReading
 from probe.settings import Settings
 from probe.sources.address import FileAddress, parse_address
-from probe.sources.records import Break, Chunk, End
+from probe.sources.records import Break, Cause, Chunk, End
 from tests.support.mux import AUDIO, MP2, PMT, Mux, pat
 from tests.support.rig import NULL_PACKET, ManualClock
 
@@ -86,7 +86,8 @@ def test_a_wrong_analysis_setting_is_raised_before_any_finding():
         ([TELEVISION], 9, (FAIL, "there is no service 9; choose from 1")),
         ([RADIO], None, NO_VIDEO),
         ([RADIO], 1, NO_VIDEO),
-        ([chunk([])], 9, NO_VIDEO),
+        ([chunk([])], 9, (WARN, Cause.EMPTY_PACKETS.explanation)),
+        ([Chunk(bytes(2000), 0, 0)], None, (FAIL, Cause.NOT_A_TRANSPORT_STREAM.explanation)),
         ([Break()], None, NOTHING),
         ([], 9, NOTHING),
     ],
