@@ -26,7 +26,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_broker_options(parser)
     add = parser.add_argument_group("outputs (one or both)").add_argument
     add("--listen", metavar="HOST:PORT", help="serve Prometheus metrics at /metrics")
-    add("--database", metavar="URL", help="store every report, as in http://HOST:8428/write")
+    add(
+        "--database",
+        metavar="URL",
+        help="store every report in VictoriaMetrics (http://HOST:8428/write) "
+        "or InfluxDB (http://HOST:8086/write?db=NAME)",
+    )
     add_roster_options(parser)
     add = parser.add_argument_group("database output").add_argument
     add("--database-username", metavar="NAME", help="for HTTP basic authentication")

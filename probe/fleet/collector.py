@@ -13,10 +13,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from probe.errors import ProbeError
 from probe.fleet.archive import Archive
 from probe.fleet.database import Database, DatabaseSettings
+from probe.fleet.dating import SMALL_WINDOW_MESSAGES
 from probe.fleet.live import follow_fleet
 from probe.fleet.metrics import CollectorMetrics, FleetMetrics
 from probe.fleet.roster import Roster, RosterLimits
-from probe.fleet.subscription import Session, Subscription
+from probe.fleet.subscription import WINDOW_MESSAGES, Session, Subscription
 from probe.telemetry.broker import BrokerSettings
 
 _FINISH_TIMEOUT_S = 3.0
@@ -48,7 +49,10 @@ def collecting(settings: CollectorSettings) -> Iterator[Callable[[], None]]:
         subscriptions["metrics"] = follow_fleet(settings.broker, roster)
         outcomes["metrics"] = roster.outcomes
     if settings.database:
-        archive = Archive(Database(settings.database).write)
+        # Half of MQTT 5's window stays free, so that messages come in while held ones are written.
+        is_v5 = settings.broker.mqtt_version == "5"
+        max_held = WINDOW_MESSAGES // 2 if is_v5 else SMALL_WINDOW_MESSAGES
+        archive = Archive(Database(settings.database).write, max_held=max_held)
         subscriptions["database"] = Subscription(
             settings.broker,
             ("report", "event"),

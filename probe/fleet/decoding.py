@@ -31,7 +31,12 @@ _RANGES = {
     **dict.fromkeys(COUNTS, (0, _MAX_NUMBER)),
 }
 _SCORES = ("mos", "mos_uncertainty", "wmber", "wmber_normalised", "damaged_share")
-_NOT_MEASUREMENTS = {"schema", "device", "boot", "time", "service_id"}
+_NOT_MEASUREMENTS = {
+    *("schema", "device", "boot", "time", "service_id"),
+    # The collector's own fields, and what VictoriaMetrics would take for its other measurements.
+    *("scored", "reported_time", "boot_crc", "service_info", "collector_write_check"),
+    *("event_raised", "event_seq", "event_reported_time"),
+}
 
 _Fields = Mapping[str, object]
 

@@ -3,52 +3,88 @@
 VictoriaMetrics names a series MEASUREMENT_FIELD, so `wmber_mos` is the same there as at /metrics.
 Every field is a float, so no two receivers can disagree about a field's type. Text goes into tags
 on a line of its own, so that a change of state or name starts one new series, not one per field.
+
+A database keeps one point per series and time. What tells two messages apart is therefore put in
+the last digits of the time, where it starts no series and is the same at each delivery.
 """
 
 import re
+import zlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 
-from probe.fleet.clocks import is_plausible
 from probe.fleet.records import Event, Report
 
 _SEPARATOR = re.compile(r"[ ,=]")
 # InfluxDB has no escape for a backslash, and the databases read these ones differently.
 _AMBIGUOUS_BACKSLASH = re.compile(r"\\(?=[\\ ,=]|$)")
 _NS_PER_MS = 1_000_000
+_UNNAMED_SERVICES = 100
+"""So many services without an id get a millisecond each: VictoriaMetrics keeps no finer time."""
 
 
-def lines(message: Report | Event, now: float) -> bytes:
-    """At the message's own time; at `now` if that cannot be true, as the database would drop it."""
+@dataclass(frozen=True, slots=True)
+class Draft:
+    """The lines of one message, before it is known at what time they belong."""
+
+    numbers: bytes
+    description: bytes | None
+    reported_time: float
+    offset_ns: int
+
+    def at(self, time: float) -> bytes:
+        ending = b" %d\n" % (round(time * 1000) * _NS_PER_MS + self.offset_ns)
+        moved = b"" if time == self.reported_time else b",reported_time=%r" % self.reported_time
+        return (
+            self.numbers + moved + (ending + self.description if self.description else b"") + ending
+        )
+
+
+def draft(message: Report | Event) -> Draft:
     series = _tags(device=message.device, service_id=message.service_id)
-    plausible = is_plausible(message.time, now)
-    time_ns = round((message.time if plausible else now) * 1000) * _NS_PER_MS
-    if message.service_id is None or not plausible:
-        # InfluxDB keeps one point per series and time, and these messages can share both.
-        time_ns += message.seq % _NS_PER_MS
-    clock = {} if plausible else {"reported_time": message.time}
     if isinstance(message, Event):
-        fields = {"raised": int(message.raised), "seq": message.seq, **clock}
-        return _line(f"wmber_event{_tags(alarm=message.alarm)}{series}", fields, time_ns)
-    description = _tags(
-        boot=message.boot,
-        codec=message.codec,
-        method=message.method,
-        name=message.name,
-        state=message.state,
+        fields = {"raised": int(message.raised), "seq": message.seq}
+        line = _line(f"wmber_event{_tags(alarm=message.alarm)}{series}", fields)
+        return Draft(line, None, message.time, _offset_ns(message, 0))
+    # A number, since VictoriaMetrics stores no text. Not `boot`: in InfluxDB such a field would
+    # hide the tag of that name, which older points have.
+    boot_crc = zlib.crc32(message.boot.encode())
+    numbers = {**message.numbers, "scored": int(message.mos is not None), "boot_crc": boot_crc}
+    text = _tags(codec=message.codec, method=message.method, name=message.name, state=message.state)
+    return Draft(
+        _line(f"wmber{series}", numbers),
+        _line(f"wmber_service{series}{text}", {"info": 1}),
+        message.time,
+        _offset_ns(message, boot_crc),
     )
-    numbers = {**message.numbers, "scored": int(message.mos is not None), **clock}
-    measurements = _line(f"wmber{series}", numbers, time_ns)
-    return measurements + _line(f"wmber_service{series}{description}", {"info": 1}, time_ns)
 
 
 def write_check(now: float) -> bytes:
     """A point that any working database accepts."""
-    return _line("wmber_collector", {"write_check": 1}, round(now * 1000) * _NS_PER_MS)
+    return b"wmber_collector write_check=1 %d\n" % (round(now * 1000) * _NS_PER_MS)
 
 
-def _line(series: str, fields: Mapping[str, float], time_ns: int) -> bytes:
+def without_field(lines: bytes, measurement: str, field: str) -> bytes:
+    """A line that has no other field stays as it is."""
+    kept = []
+    for line in lines.splitlines(keepends=True):
+        # Only tags can hold a space.
+        series, fields, time = line.rsplit(b" ", 2)
+        if series.partition(b",")[0] == measurement.encode():
+            others = [f for f in fields.split(b",") if f.partition(b"=")[0] != field.encode()]
+            fields = b",".join(others) or fields
+        kept.append(b" ".join((series, fields, time)))
+    return b"".join(kept)
+
+
+def _offset_ns(message: Report | Event, boot_crc: int) -> int:
+    place = message.seq % _UNNAMED_SERVICES if message.service_id is None else 0
+    return place * _NS_PER_MS + (boot_crc + message.seq) % _NS_PER_MS
+
+
+def _line(series: str, fields: Mapping[str, float]) -> bytes:
     values = ",".join([f"{name}={value!r}" for name, value in fields.items()])
-    return f"{series} {values} {time_ns}\n".encode()
+    return f"{series} {values}".encode()
 
 
 def _tags(**tags: str | int | None) -> str:
@@ -57,6 +93,7 @@ def _tags(**tags: str | int | None) -> str:
 
 
 def _escaped(text: str) -> str:
+    """`text` is printable, so it has no line end, for which there is no escape either."""
     if text.isalnum():
         return text
     return _SEPARATOR.sub(r"\\\g<0>", _AMBIGUOUS_BACKSLASH.sub(r"\\x5c", text))

@@ -5,12 +5,14 @@ from contextlib import ExitStack
 import pytest
 from jsonschema import Draft202012Validator
 
+from probe.fleet.archive import Archive
+from probe.fleet.database import Database, DatabaseSettings
 from probe.fleet.receiver import Moment
 from probe.fleet.roster import Roster, RosterLimits
 from tests.support import ROOT
 from tests.support.messages import NOW
 from tests.support.mosquitto import Mosquitto
-from tools.fleet.servers import Collect, VictoriaMetrics, find_program
+from tools.fleet.servers import Collect, InfluxDB, VictoriaMetrics, find_program
 
 
 class Clock:
@@ -47,6 +49,40 @@ def start_database(tmp_path, running):
     if not find_program("victoria-metrics"):
         pytest.skip("needs the victoria-metrics package")
     return lambda *flags: running(VictoriaMetrics(tmp_path, *flags))
+
+
+@pytest.fixture
+def start_influxdb(tmp_path, running):
+    if not find_program("influxd"):
+        pytest.skip("needs the influxdb package")
+    return lambda **settings: running(InfluxDB(tmp_path, **settings))
+
+
+@pytest.fixture(params=["victoria-metrics", "influxdb"])
+def database(request):
+    """Each kind in turn."""
+    if request.param == "influxdb":
+        return request.getfixturevalue("start_influxdb")()
+    flags = ["-dedup.minScrapeInterval=1ms"] if "deduplicated" in request.fixturenames else []
+    return request.getfixturevalue("start_database")(*flags)
+
+
+@pytest.fixture
+def deduplicated():
+    """A test that asks for this gets a `database` that keeps one point per series and time."""
+
+
+@pytest.fixture
+def start_archive(running):
+    def start(url, *credentials, **options):
+        archive = Archive(Database(DatabaseSettings(url, *credentials)).write, **options)
+        cleanup = running(ExitStack())
+        cleanup.callback(archive.check)
+        cleanup.callback(archive.stop, 60)
+        archive.start()
+        return archive
+
+    return start
 
 
 @pytest.fixture

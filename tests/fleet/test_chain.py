@@ -1,4 +1,4 @@
-"""The probe, Mosquitto, `collect` and VictoriaMetrics together, with the dashboard's queries."""
+"""The probe, Mosquitto, `collect` and the databases together, with the dashboard's queries."""
 
 import json
 import re
@@ -36,7 +36,15 @@ def overheard(broker):
 
 
 def test_the_score_that_a_probe_sends_is_read_back(
-    tmp_path, cli, broker, overheard, start_database, start_collect, schemas, promtool
+    tmp_path,
+    cli,
+    broker,
+    overheard,
+    start_database,
+    start_influxdb,
+    start_collect,
+    schemas,
+    promtool,
 ):
     intact, damaged, config = (tmp_path / name for name in ("in.ts", "out.ts", "probe.toml"))
     intact.write_bytes(make_stream(frames=75))
@@ -44,6 +52,8 @@ def test_the_score_that_a_probe_sends_is_read_back(
     config.write_text("[alarms]\nraise_after = 1\n")
     database = start_database()
     collect = start_collect(broker.url, "--database", database.write_url, "--silent-after", "900")
+    influxdb = start_influxdb()
+    start_collect(broker.url, "--database", influxdb.write_url).subscribed()
     collect.subscribed()
 
     options = "--device-id", "box", "--interval", 1, "--state-dir", tmp_path, "--config", config
@@ -63,8 +73,10 @@ def test_the_score_that_a_probe_sends_is_read_back(
     # The database shows a point a little after it accepts it.
     count = f"count_over_time({selector}[1h])"
     wait_for(lambda: [points for _, points in database.query(count)] == [len(sent)])
-    (series,) = database.export(selector)
-    assert dict(zip(series["timestamps"], series["values"], strict=True)) == pytest.approx(sent)
+    wait_for(lambda: len(influxdb.stored_reports()) == len(reports))
+    for each in (database, influxdb):
+        scores = {point.time_ms: point.value for point in each.points("wmber", "mos")}
+        assert scores == pytest.approx(sent)
     ((_, worst),) = database.query(f"min_over_time({selector}[1h])")
     assert worst == pytest.approx(min(sent.values()))
     wait_for(lambda: collect.total("wmber_receivers", presence="offline"))

@@ -1,7 +1,8 @@
-"""`collect` as a process, with a real Mosquitto and VictoriaMetrics."""
+"""`collect` as a process, with a real Mosquitto and each kind of database."""
 
 import socket
 import subprocess
+import time
 
 import pytest
 import trustme
@@ -61,9 +62,8 @@ def test_it_sees_more_retained_statuses_than_the_broker_would_queue(broker, star
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
 def test_a_stalled_database_freezes_no_gauge_and_sigterm_loses_nothing(
-    broker, start_database, start_collect, version
+    broker, database, start_collect, version
 ):
-    database = start_database()
     database.stop()
     options = "--database", database.write_url, "--mqtt-version", version
     collect = start_collect(broker.url, *options).subscribed()
@@ -77,10 +77,9 @@ def test_a_stalled_database_freezes_no_gauge_and_sigterm_loses_nothing(
 
 
 def test_a_restart_of_a_persistent_broker_during_an_outage_loses_nothing(
-    tmp_path, running, start_database, start_collect
+    tmp_path, running, database, start_collect
 ):
     broker = running(Mosquitto(tmp_path, "persistence true", f"persistence_location {tmp_path}/"))
-    database = start_database()
     database.stop()
     collect = start_collect(broker.url, "--database", database.write_url).subscribed()
     publish(broker, *(fresh(f"box{n}") for n in range(50)))
@@ -92,9 +91,8 @@ def test_a_restart_of_a_persistent_broker_during_an_outage_loses_nothing(
 
 
 def test_two_share_the_load_and_a_kill_with_a_database_restart_loses_nothing(
-    broker, start_database, start_collect
+    broker, database, start_collect
 ):
-    database = start_database()
     options = "--database", database.write_url, "--share-group", "store", "--client-id"
     victim, survivor = (start_collect(broker.url, *options, name).subscribed() for name in "ab")
 
@@ -115,8 +113,7 @@ def test_two_share_the_load_and_a_kill_with_a_database_restart_loses_nothing(
     wait_for(lambda: set(database.stored_reports()) == expected)
 
 
-def test_a_member_is_retired_by_a_last_run_without_a_session(broker, start_database, start_collect):
-    database = start_database()
+def test_a_member_is_retired_by_a_last_run_without_a_session(broker, database, start_collect):
     options = "--database", database.write_url, "--share-group", "store", "--client-id"
     start_collect(broker.url, *options, "stays").subscribed()
     start_collect(broker.url, *options, "goes").subscribed().stop(kill=True)
@@ -125,6 +122,43 @@ def test_a_member_is_retired_by_a_last_run_without_a_session(broker, start_datab
     assert last_run.stop() == 0
     publish(broker, *(fresh(f"after{n}") for n in range(20)))
     wait_for(lambda: len(database.stored_reports()) == 40)
+
+
+def test_a_backlog_is_stored_at_its_true_times(broker, database, start_collect):
+    collect = start_collect(broker.url, "--database", database.write_url).subscribed()
+    started = int(time.time()) - 7200
+
+    def made(device, seq, error_s):
+        uptime_s = 1800 * (seq + 1)
+        return fresh(device, seq, time=started + uptime_s + error_s, uptime_s=uptime_s)
+
+    # The last of `stale` is the first after its clock was set. No fresh report follows `right`.
+    stale = [made("stale", seq, -400 * 86_400 * (seq < 3)) for seq in range(4)]
+    publish(broker, *(made("right", seq, 0) for seq in range(3)), *stale)
+    wait_for(lambda: collect.messages("stored") == 7 == len(database.stored_reports()))
+    for point in database.points("wmber", "seq"):
+        assert point.time_ms == 1000 * (started + 1800 * (point.value + 1))
+    assert {each.tags["device"] for each in database.points("wmber", "reported_time")} == {"stale"}
+
+
+def test_influxdb_with_a_login_gets_everything_once_it_is_right(
+    tmp_path, broker, start_influxdb, start_collect
+):
+    database = start_influxdb(admin_password="open sesame")
+    (tmp_path / "password").write_bytes("open sesame\r\n".encode("utf-16"))
+    login = "--database-username", "ops", "--database-password-file", tmp_path / "password"
+    collect = start_collect(broker.url, "--database", database.write_url, *login).subscribed()
+    database.query("DROP DATABASE wmber")
+    publish(broker, fresh("box"))
+    for cause, cure in (
+        ("a valid login is needed", "CREATE USER ops WITH PASSWORD 'open sesame'"),
+        ("database not found", "CREATE DATABASE wmber"),
+        ("may not write", "GRANT WRITE ON wmber TO ops"),
+    ):
+        wait_for(lambda cause=cause: cause in collect.log())
+        database.query(cure)
+    assert wait_for(database.stored_reports) == [("box", 0)]
+    assert "sesame" not in collect.log() + collect.get("/metrics")
 
 
 @pytest.fixture
@@ -182,6 +216,12 @@ def test_a_port_in_use_is_named(broker, capsys):
         ("--database http://127.0.0.1:1/write?u=me&p=sesame", "--database-password-file"),
         ("--database http://127.0.0.1:1/write?precision=s", "nanoseconds"),
         ("--database http://127.0.0.1:1 --database-username me", "set both"),
+        ("--database http://127.0.0.1:1 --database-token sesame", "--database-token-file: no such"),
+        ("--database http://me:sesame/1@127.0.0.1:1", "no write URL"),
+        (
+            "--database http://127.0.0.1:1 --database-username a:sesame --database-password-file f",
+            "give the name alone",
+        ),
         ("--database http://127.0.0.1:1 --database-ca-file ca", "use https"),
         ("--database http://127.0.0.1:1 --share-group g", "add --client-id"),
         ("--database http://127.0.0.1:1 --share-group a/b --client-id c", "no group name"),

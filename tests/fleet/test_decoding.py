@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from probe.fleet.decoding import MAX_PAYLOAD_BYTES, decode
-from probe.fleet.line_protocol import lines
+from probe.fleet.line_protocol import draft
 from probe.fleet.receiver import Moment
 from probe.fleet.records import Event, Rejection, Removal, Report, Status
 from probe.fleet.roster import Roster, RosterLimits
@@ -31,6 +31,12 @@ def test_text_is_made_printable_and_short():
 def test_unknown_fields_are_kept_only_if_they_are_usable_numbers():
     extra = {"gain": 3, "lock": True, "nan": math.nan, "huge": 10**400, "a b": 1, "list": [1]}
     assert set(report(**extra).numbers) - set(report().numbers) == {"gain", "lock"}
+
+
+def test_no_field_takes_a_name_that_the_databases_or_the_collector_use():
+    taken = "_field", "_measurement", "scored", "reported_time", "service_info", "event_raised"
+    assert report(**dict.fromkeys(taken, 1)).numbers == report().numbers
+    assert not {"time", "device", "service_id", "boot"} & set(report().numbers)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +117,7 @@ def test_no_payload_upsets_decoding_or_what_follows_it():
             if isinstance(message, Report):
                 reports.append(message)
                 assert all(map(math.isfinite, message.numbers.values()))
-                assert lines(message, NOW).count(b"\n") == 2
+                assert draft(message).at(NOW).count(b"\n") == 2
         screen(roster.view(), roster.outcomes, problem=None, size=(80, 24))
         assert sum(roster.outcomes.values()) == len(sent)
 

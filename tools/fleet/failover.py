@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from probe.telemetry.broker import BrokerSettings
-from tools.fleet.servers import Broker, Collect, VictoriaMetrics, holds_within
+from tools.fleet.servers import DATABASES, Broker, Collect, add_database_option, holds_within
 from tools.fleet.simulate import add_fleet_options, simulate
 
 _SETTLE_S = 10
@@ -39,12 +39,14 @@ SCENARIOS = {
 }
 
 
-def measure(directory: Path, scenario: Scenario, fleet: tuple[int, float, int]) -> dict[str, int]:
+def measure(
+    directory: Path, scenario: Scenario, fleet: tuple[int, float, int], kind: str
+) -> dict[str, int]:
     """`fleet` is the number of receivers, the interval in seconds and the number of intervals."""
     with ExitStack() as stack:
         limit = f"max_queued_messages {scenario.max_queued_messages}"
         broker = stack.enter_context(Broker(directory, limit))
-        database = stack.enter_context(VictoriaMetrics(directory))
+        database = stack.enter_context(DATABASES[kind](directory))
 
         def member(name: str) -> Collect:
             options = ["--database", database.write_url, "--client-id", name]
@@ -87,11 +89,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="+", choices=list(SCENARIOS))
     add_fleet_options(parser, receivers=5000, intervals=3)
+    add_database_option(parser)
     arguments = parser.parse_args()
     fleet = arguments.receivers, arguments.interval, arguments.intervals
     for name in arguments.scenarios:
         with tempfile.TemporaryDirectory() as directory:
-            result = measure(Path(directory), SCENARIOS[name], fleet)
+            result = measure(Path(directory), SCENARIOS[name], fleet, arguments.database)
         print(json.dumps({"scenario": name, **result}), flush=True)
 
 

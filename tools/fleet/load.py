@@ -15,7 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from probe.telemetry.broker import BrokerSettings
-from tools.fleet.servers import Broker, Collect, VictoriaMetrics, holds_within
+from tools.fleet.servers import DATABASES, Broker, Collect, add_database_option, holds_within
 from tools.fleet.simulate import add_fleet_options, simulate
 
 _STEADY_S = 2.0
@@ -27,7 +27,8 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         broker = stack.enter_context(Broker(directory, "max_queued_messages 1000000"))
         options = []
         if arguments.output != "metrics":
-            options += ["--database", stack.enter_context(VictoriaMetrics(directory)).write_url]
+            database = stack.enter_context(DATABASES[arguments.database](directory))
+            options += ["--database", database.write_url]
         if arguments.output == "database":
             options += ["--share-group", "load", "--client-id", "only"]
         collect = stack.enter_context(Collect(directory, broker.url, *options)).subscribed()
@@ -80,6 +81,7 @@ def main() -> None:
     add_fleet_options(parser, receivers=10_000, intervals=6)
     parser.add_argument("--output", choices=("metrics", "database", "both"), default="metrics")
     parser.add_argument("--scrape-interval", type=float, default=15.0, metavar="SECONDS")
+    add_database_option(parser)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
         print(json.dumps(measure(Path(directory), arguments)))

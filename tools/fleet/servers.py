@@ -1,5 +1,6 @@
 """The programs of the operator's chain, each on a loopback port, for measurements and tests."""
 
+import argparse
 import getpass
 import json
 import os
@@ -8,9 +9,11 @@ import socket
 import subprocess
 import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
@@ -33,12 +36,16 @@ def holds_within(timeout_s: float, condition: Callable[[], object]) -> bool:
     return True
 
 
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return int(free.getsockname()[1])
+
+
 class Server:
     """Runs inside a `with` block, in which it can be stopped and started again."""
 
     def __init__(self, directory: Path) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port: int = free.getsockname()[1]
+        self.port = _free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.command: Sequence[str | Path] = ()
         self._log = directory / f"{type(self).__name__}-{self.port}.log"
@@ -66,8 +73,11 @@ class Server:
         return self._log.read_text(errors="replace")
 
     def get(self, path: str, query: Sequence[tuple[str, object]] = ()) -> str:
+        return self.post(path, query, None)
+
+    def post(self, path: str, query: Sequence[tuple[str, object]], body: bytes | None) -> str:
         url = f"http://{self.address}{path}?{urlencode(query)}"
-        with build_opener(ProxyHandler({})).open(url, timeout=_TIMEOUT_S) as response:
+        with build_opener(ProxyHandler({})).open(url, body, _TIMEOUT_S) as response:
             return str(response.read().decode())
 
     def _listens(self) -> bool:
@@ -92,12 +102,36 @@ class Broker(Server):
         self.command = ["mosquitto", "-c", config]
 
 
-class VictoriaMetrics(Server):
+@dataclass(frozen=True, slots=True)
+class Point:
+    """One stored value of a field."""
+
+    tags: dict[str, str]
+    time_ms: int
+    value: float
+
+
+class DatabaseServer(Server, ABC):
+    program: ClassVar[str]
+    write_url: str
+
+    @abstractmethod
+    def points(self, measurement: str, field: str) -> list[Point]:
+        """All that is stored, in the order of time within each series."""
+
+    def stored_reports(self) -> list[tuple[str, int]]:
+        """Device and `seq` of each stored report, duplicates included."""
+        return [(each.tags["device"], int(each.value)) for each in self.points("wmber", "seq")]
+
+
+class VictoriaMetrics(DatabaseServer):
+    program = "victoria-metrics"
+
     def __init__(self, directory: Path, *flags: str) -> None:
         super().__init__(directory)
         self.write_url = f"http://{self.address}/write"
         self.command = [
-            "victoria-metrics",
+            self.program,
             f"-httpListenAddr={self.address}",
             f"-storageDataPath={directory / f'data-{self.port}'}",
             "-search.latencyOffset=1ms",
@@ -118,10 +152,78 @@ class VictoriaMetrics(Server):
         text = self.get("/api/v1/export", [("match[]", selector)])
         return [json.loads(line) for line in text.splitlines()]
 
-    def stored_reports(self) -> list[tuple[str, int]]:
-        """Device and `seq` of each stored report, duplicates included."""
-        series = self.export("wmber_seq")
-        return [(each["metric"]["device"], int(seq)) for each in series for seq in each["values"]]
+    def points(self, measurement: str, field: str) -> list[Point]:
+        return [
+            Point({k: v for k, v in series["metric"].items() if k != "__name__"}, time_ms, value)
+            for series in self.export(f"{measurement}_{field}")
+            for time_ms, value in zip(series["timestamps"], series["values"], strict=True)
+        ]
+
+
+class InfluxDB(DatabaseServer):
+    """Version 1, with a database `wmber`. `data` and `http` are lines for those sections.
+
+    With `admin_password` it demands a login, and has the user `admin`.
+    """
+
+    program = "influxd"
+
+    def __init__(
+        self, directory: Path, *, data: str = "", http: str = "", admin_password: str = ""
+    ) -> None:
+        super().__init__(directory)
+        self.write_url = f"http://{self.address}/write?db=wmber"
+        self._admin_password = admin_password
+        self._is_set_up = False
+        home = directory / f"data-{self.port}"
+        lines = (
+            # Debian's build has the first of these switches, and InfluxData's the second.
+            *("reporting-enabled = false", "reporting-disabled = true"),
+            f'bind-address = "127.0.0.1:{_free_port()}"',
+            *("[meta]", f'dir = "{home}/meta"'),
+            *("[data]", f'dir = "{home}/data"', f'wal-dir = "{home}/wal"', data),
+            *("[monitor]", "store-enabled = false"),
+            *("[http]", f'bind-address = "{self.address}"', "log-enabled = false", http),
+            f"auth-enabled = {json.dumps(bool(admin_password))}",
+        )
+        config = directory / f"influxdb-{self.port}.conf"
+        config.write_text("\n".join(lines))
+        self.command = [self.program, "-config", config]
+
+    def start(self) -> None:
+        super().start()
+        if not self._is_set_up:
+            if password := self._admin_password:
+                self.query(f"CREATE USER admin WITH PASSWORD '{password}' WITH ALL PRIVILEGES")
+            self.query("CREATE DATABASE wmber")
+            self._is_set_up = True
+
+    def query(self, statement: str) -> list[dict[str, Any]]:
+        """The series that InfluxQL gives, each with `columns`, `values` and any `tags`."""
+        query = [("db", "wmber"), ("epoch", "ms"), ("q", statement)]
+        if self._admin_password:
+            query += [("u", "admin"), ("p", self._admin_password)]
+        (result,) = json.loads(self.post("/query", query, b""))["results"]
+        if "error" in result:
+            raise RuntimeError(result["error"])
+        return list(result.get("series", ()))
+
+    def points(self, measurement: str, field: str) -> list[Point]:
+        return [
+            Point({k: v for k, v in series.get("tags", {}).items() if v}, time_ms, value)
+            for series in self.query(f'SELECT "{field}" FROM "{measurement}" GROUP BY *')
+            for time_ms, value in series["values"]
+        ]
+
+
+DATABASES: dict[str, Callable[[Path], DatabaseServer]] = {
+    "victoria-metrics": VictoriaMetrics,
+    "influxdb": InfluxDB,
+}
+
+
+def add_database_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--database", choices=list(DATABASES), default="victoria-metrics")
 
 
 class Collect(Server):
