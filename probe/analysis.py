@@ -1,20 +1,39 @@
 """Runs the pipeline over a whole recording."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
 from probe.errors import ProbeError
 from probe.pipeline import FrameListener, Pipeline
-from probe.settings import Settings
+from probe.settings import DECODE_MODES, Settings
 from probe.sources.recording import Recording, open_recording
 from probe.summary import Summary
 from probe.transport.records import ServiceList
+from probe.video.pyav import pyav_fault, require_pyav
 
 Progress = Callable[[int, int | None], None]
 """Is told the bytes read so far, and the total where that is known."""
 
+_log = logging.getLogger(__name__)
 _SLICE_BYTES = 153_408
 """A whole number of packets of every size."""
+
+
+def decoding_fault(settings: Settings) -> str | None:
+    """Why `settings` ask for more decoding than this machine can do, if they do."""
+    decodes = settings.decode in DECODE_MODES and settings.decode != "never"
+    if decodes and (fault := pyav_fault()):
+        return f"{fault}, so damage is estimated from headers, as with decode 'never'"
+    return None
+
+
+def feasible(settings: Settings) -> Settings:
+    """`settings`, but without decoding where PyAV is missing. That is logged."""
+    if fault := decoding_fault(settings):
+        _log.warning("%s", fault)
+        return replace(settings, decode="never")
+    return settings
 
 
 def analyze_recording(
@@ -64,7 +83,8 @@ def _has_frames(summary: Summary) -> bool:
 
 
 def _contained(pipeline: Pipeline, recording: Recording, progress: Progress | None) -> Summary:
-    from probe.sources.container import open_contained_video  # this loads PyAV
+    require_pyav(f"reading {recording.name}, which is no transport stream,")
+    from probe.sources.container import open_contained_video
 
     with open_contained_video(recording.file, recording.name) as video:
         pipeline.assume_frame_rate(video.frame_rate)

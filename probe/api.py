@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from probe.analysis import Progress, drive
+from probe.analysis import Progress, drive, feasible
 from probe.errors import ProbeError, UsageError, describe_os_error
 from probe.pipeline import Pipeline
 from probe.quality.records import FrameScore
@@ -15,6 +15,7 @@ from probe.settings import Settings
 from probe.summary import Summary
 from probe.transport.records import Service
 from probe.video.picture import FrameMaps
+from probe.video.pyav import require_pyav
 
 DEFAULT_DECODE = "always"
 """For a recording. A receiver's default is in `Settings`."""
@@ -67,6 +68,11 @@ def score_recording(
 ) -> Summary:
     """`on_summary` comes before the files are completed, so that a full disk costs only those."""
     paths.check(name)
+    if paths.report:
+        require_pyav("--report")
+    if paths.maps and settings.decode != "never":
+        require_pyav("--maps")
+    settings = feasible(settings)
     settings = replace(settings, keep_maps=bool(paths.maps), keep_thumbnails=bool(paths.report))
 
     def on_frame(service: Service, score: FrameScore, maps: FrameMaps | None) -> None:

@@ -2,12 +2,14 @@
 
 import argparse
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 from probe.cli.broker_options import add_broker_options
 from probe.config.layers import read_value
 from probe.config.load import load_config
 from probe.config.records import Config
+from probe.errors import UsageError
 from probe.settings import DECODE_MODES
 
 _KEY_OF_OPTION = {
@@ -57,4 +59,8 @@ def daemon_config(arguments: argparse.Namespace) -> Config:
         for option, key in _KEY_OF_OPTION.items()
         if (value := getattr(arguments, option)) is not None
     }
-    return load_config(arguments.config, os.environ, options)
+    config = load_config(arguments.config, os.environ, options)
+    port = config.tuner_port or config.console
+    if port and find_spec("serial") is None:
+        raise UsageError(f"the serial port {port.serial_port} needs pyserial; install that package")
+    return config

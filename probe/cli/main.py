@@ -38,6 +38,14 @@ _EXTRA_OF_PACKAGE = {
     "scipy": "lab",
     "skimage": "lab",
 }
+_BASE_PACKAGES = {
+    "av": "PyAV",
+    "numpy": "NumPy",
+    "paho": "paho-mqtt",
+    "serial": "pyserial",
+    "tqdm": "tqdm",
+}
+"""By module. A receiver that has no pip gets them one by one, and may lack some."""
 _INTERRUPTED = 130
 
 
@@ -93,7 +101,10 @@ def _dispatch(argv: list[str]) -> int:
         arguments = parser.parse_args(argv)
         return int(arguments.execute(arguments))
     except ModuleNotFoundError as error:
-        extra = _EXTRA_OF_PACKAGE.get((error.name or "").partition(".")[0])
+        missing = (error.name or "").partition(".")[0]
+        if package := _BASE_PACKAGES.get(missing):
+            raise ProbeError(f"'{argv[0]}' needs {package}; install that package") from error
+        extra = _EXTRA_OF_PACKAGE.get(missing)
         if extra is None:
             raise
         raise MissingExtraError(f"'{argv[0]}'", extra) from error

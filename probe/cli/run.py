@@ -1,8 +1,10 @@
 """`wmber-probe run`: the daemon."""
 
 import argparse
+from dataclasses import replace
 
 from probe.cli.daemon_options import add_daemon_options, daemon_config
+from probe.config.records import Config
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -10,8 +12,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    config = daemon_config(arguments)
-    from probe.daemon.service import serve  # A wrong configuration fails before FFmpeg loads.
+    config = _read_config(arguments)
+    from probe.daemon.service import serve
 
-    serve(config, reread=lambda: daemon_config(arguments))
+    serve(config, reread=lambda: _read_config(arguments))
     return 0
+
+
+def _read_config(arguments: argparse.Namespace) -> Config:
+    config = daemon_config(arguments)
+    from probe.analysis import feasible  # A wrong configuration fails before FFmpeg loads.
+
+    return replace(config, analysis=feasible(config.analysis))
