@@ -3,10 +3,9 @@
 import errno
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
-import av
-
+from probe.analysis import decoding_fault
 from probe.config.records import Config
 from probe.daemon.delivery_checks import check_broker, check_spool
 from probe.daemon.parts import make_source, make_tuner
@@ -24,6 +23,7 @@ from probe.sources.records import Cause, Chunk, End
 from probe.sources.udp_socket import WANTED_BUFFER_BYTES, unprivileged_limit_bytes
 from probe.transport.demux import Demux
 from probe.transport.records import ServiceList
+from probe.video.pyav import pyav_fault
 
 _LISTEN_S = 4.0
 _POLL_S = 0.1
@@ -39,7 +39,7 @@ class Finding:
 
 def run_checks(config: Config) -> Iterator[Finding]:
     """A wrong configuration raises `UsageError`, as it does in the daemon."""
-    Pipeline(config.analysis)
+    Pipeline(replace(config.analysis, decode="never"))
     yield Finding("configuration", OK, f"device {config.device_id}")
     checks: dict[str, Callable[[Config], Outcome]] = {
         "input": _input,
@@ -48,6 +48,7 @@ def run_checks(config: Config) -> Iterator[Finding]:
         "console": _console,
         "spool": check_spool,
         "broker": check_broker,
+        "decoder": _decoder,
         "face model": _face_model,
     }
     for subject, check in checks.items():
@@ -133,9 +134,14 @@ def _console(config: Config) -> Outcome:
         return OK, str(config.console.serial_port)
 
 
+def _decoder(config: Config) -> Outcome:
+    fault = decoding_fault(config.analysis)
+    return (WARN, fault) if fault else None
+
+
 def _face_model(config: Config) -> Outcome:
     settings = config.analysis
-    if not settings.faces:
+    if not settings.faces or pyav_fault():
         return None
     model = find_model(settings.face_model)
     if model is None and settings.face_model:
@@ -147,6 +153,8 @@ def _face_model(config: Config) -> Outcome:
         )
     if (detector := open_detector(model)) is None:
         return WARN, "no TFLite runtime is installed; install the 'faces' extra"
+    import av
+
     detector.detect(av.VideoFrame(320, 192, "yuv420p"))
     if not detector.working:
         return FAIL, f"{model} does not run; replace it with 'wmber-probe fetch-model'"

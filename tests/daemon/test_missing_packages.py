@@ -41,6 +41,13 @@ def test_the_daemon_estimates_and_says_so(damaged):
     assert result.stderr.count(NOTICE) == 1
 
 
+def test_check_warns_and_passes(damaged):
+    result = command("check", "--input", damaged, absent=("av", "tqdm"))
+    assert result.returncode == 0
+    assert f"WARN decoder        {NOTICE}" in result.stdout
+    assert "face model" not in result.stdout
+
+
 def test_analyze_gives_what_decode_never_gives_with_pyav(damaged):
     result = command("analyze", damaged, "--json")
     chosen = command("analyze", damaged, "--json", "--decode", "never", absent=())
