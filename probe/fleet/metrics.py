@@ -23,6 +23,7 @@ _SERVICE_COUNTERS = {
     "lost_frames": "Frames that were lost whole.",
 }
 _RECEIVER_GAUGES = {
+    "idle": "1 while the receiver is in standby, or nothing has tuned it.",
     "tuner_lock": "1 if the tuner has a lock.",
     "tuner_strength_dbm": "Signal strength in dBm.",
     "tuner_strength_relative": "Signal strength from 0 to 1, on the driver's scale.",

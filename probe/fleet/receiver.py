@@ -22,7 +22,7 @@ _INTERVAL_SPREAD_S = 2.0
 _KEPT = (
     *("mos", "wmber", "damaged_share", "cpu_share", "memory_bytes", "spool_messages"),
     *("tuner_lock", "tuner_strength_dbm", "tuner_strength_relative"),
-    *("tuner_cnr_db", "tuner_cnr_relative"),
+    *("tuner_cnr_db", "tuner_cnr_relative", "idle"),
     *(f"alarm_{alarm}" for alarm in ALARMS),
     *COUNTS,
 )

@@ -26,6 +26,10 @@ class Report:
     def mos(self) -> float | None:
         return self.numbers.get("mos")
 
+    @property
+    def idle(self) -> bool:
+        return bool(self.numbers.get("idle"))
+
 
 @dataclass(frozen=True, slots=True)
 class Status:

@@ -29,6 +29,10 @@ class Row:
         return self.service.report.state if self.service else self.receiver.presence.value
 
     @property
+    def is_idle(self) -> bool:
+        return self.service is not None and self.service.report.idle
+
+    @property
     def alarms(self) -> str:
         return ",".join(self.service.alarms) if self.service else ""
 
@@ -36,6 +40,8 @@ class Row:
     def title(self) -> str:
         if self.service is None:
             return UNKNOWN
+        if self.is_idle:
+            return "(idle)"
         report = self.service.report
         number = "" if report.service_id is None else report.service_id
         return f"{number} {report.name}".strip() or UNKNOWN
@@ -73,12 +79,14 @@ class Row:
         return self.state in _BLANK_SCREEN or (video_lost and self.state == "no_video")
 
     def rank(self) -> tuple[int, float, str]:
-        """Lower is worse. What is unknown comes before what is good."""
+        """Lower is worse. What is unknown comes before what is good, and what is idle last."""
         mos = self.mos
         if self.blank_screen:
             group = 0
         elif self.alarms or (mos is not None and mos < GOOD_MOS):
             group = 1
+        elif self.is_idle:
+            group = 6
         elif mos is None:
             group = {Presence.SILENT: 2, Presence.OFFLINE: 3}.get(self.receiver.presence, 4)
         else:

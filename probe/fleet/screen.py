@@ -56,6 +56,8 @@ def _summary(
     if problem:
         summary.append(f"The broker {problem}.  ", style="bold red")
     summary.append(", ".join(f"{census[presence]:,} {presence}" for presence in Presence))
+    if idle := sum(row.is_idle for row in rows(receivers)):
+        summary.append(f"; {idle:,} idle")
     if skipped := [f"{n:,} {fate}" for fate, n in outcomes.items() if n and fate != "accepted"]:
         summary.append(f"  messages skipped: {', '.join(skipped)}", style="dim")
     return summary

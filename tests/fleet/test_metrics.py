@@ -38,6 +38,13 @@ def test_frames_that_were_due_count_without_a_score_and_a_still_picture_scores_w
     assert values("mos", "frames_total", "lost_frames_total", "alarm") == [[5], [250], [250], []]
 
 
+def test_idle_is_a_gauge_of_the_receivers_that_send_it(roster):
+    roster.take(report(device="asleep", state="no_video", idle=True))
+    roster.take(report(device="awake", idle=False))
+    roster.take(report(device="old"))
+    assert samples(roster, "wmber_idle") == [({"device": "asleep"}, 1), ({"device": "awake"}, 0)]
+
+
 def test_a_withheld_service_id_is_an_empty_label(roster):
     roster.take(report(service_id=None, name=None))
     assert 'wmber_mos{device="box",service_id=""} 3.5' in page(roster)

@@ -22,6 +22,7 @@ RADIO = {"state": "no_video", "video_pid": None, "codec": None}
 LOST = {"alarm_video_lost": True}
 PRIVATE = {"service_id": None, "name": None, "video_pid": None}
 UNTUNED = PRIVATE | {"state": "no_signal", "codec": None}
+IDLE = {"state": "no_video", "idle": True}
 OTHER_SERVICE = {"service_id": 7}
 ALERTS = {"Away": "critical", "Degraded": "critical", "Scrambled": "warning"}
 
@@ -94,6 +95,7 @@ def expect(fleet, promtool, tmp_path):
     [
         pytest.param([NO_SIGNAL] * 11, id="no signal"),
         pytest.param([NO_VIDEO] * 11, id="no video, from probes without the alarm"),
+        pytest.param([NO_SIGNAL | {"idle": False}] * 11 + [IDLE] * 30, id="most are in standby"),
         pytest.param([NO_PICTURES] * 11, id="no pictures"),
         pytest.param([NO_VIDEO | LOST] * 11, id="the state and the alarm count once"),
         pytest.param([GOOD | LOST] * 11, id="pictures that come and go"),
@@ -115,6 +117,7 @@ def test_a_service_that_is_away_for_most_of_its_viewers_is_critical(fleet, expec
         pytest.param([SCRAMBLED | LOST] * 25, id="scrambled with an old alarm"),
         pytest.param([{"state": "unsupported_codec", "codec": "vvc"}] * 25, id="another codec"),
         pytest.param([STILL] * 25, id="still pictures"),
+        pytest.param([IDLE] * 25, id="standby, even if it names its service"),
         pytest.param([UNTUNED] * 25, id="never tuned"),
         pytest.param([NO_SIGNAL] * 2 + [GOOD] * 23, id="two pulled aerials"),
         pytest.param([NO_SIGNAL] * 2 + [SCRAMBLED] * 23, id="two pulled aerials, scrambled"),

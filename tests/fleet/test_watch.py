@@ -52,6 +52,15 @@ def test_lost_video_comes_first_and_neither_radio_nor_a_still_picture_looks_like
     ]
 
 
+def test_an_idle_receiver_is_counted_and_comes_last(roster):
+    roster.take(report(device="asleep", state="no_video", service_id=None, name=None, idle=True))
+    roster.take(report(device="good", mos=5, idle=False))
+    summary, _, good, asleep = drawn(roster)
+    assert summary == "2 online, 0 silent, 0 offline; 1 idle"
+    assert good.split()[:2] == ["good", "1031"]
+    assert asleep.split()[:3] == ["asleep", "(idle)", "no_video"]
+
+
 def test_a_row_has_the_trend_the_signal_and_the_alarms(roster):
     signal = {"tuner_cnr_db": 17.25, "tuner_strength_relative": 0.4, "alarm_low_mos": True}
     for seq, mos in enumerate((5.0, None, 3.0, 1.0)):

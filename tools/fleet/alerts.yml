@@ -42,13 +42,14 @@ groups:
       - record: wmber:viewer
         # 1 for each online receiver of a television service, labelled with its state. Radio has no
         # codec, and nor has a receiver that knows no service. A service whose video was taken out
-        # of the PMT has none either, but it has the alarm.
+        # of the PMT has none either, but it has the alarm. An idle receiver has no viewer.
         expr: >
           max without (name, codec, method) (
             wmber_service_info{codec!=""}
             or wmber_service_info and ignoring (name, codec, method, state, alarm) wmber_alarm{alarm="video_lost"}
           )
           unless ignoring (service_id, state, presence) wmber_receiver_presence{presence!="online"}
+          unless ignoring (service_id, state) (wmber_idle == 1)
       - record: wmber:audience
         # Below 20, a few bad aerials could pass for a fault of the service.
         expr: count without (device, state) (wmber:viewer) >= 20
