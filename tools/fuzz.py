@@ -10,6 +10,7 @@ import faulthandler
 import gc
 import io
 import logging
+import math
 import random
 import struct
 import sys
@@ -28,7 +29,7 @@ from probe.lab.streams.demo import ENCODERS, make_stream
 from probe.pipeline import Pipeline
 from probe.settings import Settings
 from probe.sources.capture import read_capture
-from probe.sources.rtp import RtpReorderer
+from probe.sources.unpacker import Unpacker
 from probe.summary import Summary
 from probe.transport.demux import Demux
 from probe.transport.packets import PACKET_BYTES, PAYLOAD_BYTES
@@ -207,14 +208,15 @@ def _datagrams(chance: random.Random, stream: bytes) -> list[bytes]:
 
 
 def _rtp(chance: random.Random, stream: bytes) -> None:
-    window = chance.choice((0, 1, 8, 64))
-    reorderer = RtpReorderer(window)
-    datagrams = _datagrams(chance, stream)
-    delivered = sum(len(reorderer.push(datagram)) for datagram in datagrams)
-    held = len(reorderer.flush())
-    assert held <= window, "more was held than the window allows"
-    dropped = len(datagrams) - delivered - held - reorderer.duplicates - reorderer.malformed
-    assert 0 <= dropped <= reorderer.reordered + 1, "datagrams are not accounted for"
+    unpacker, senders = Unpacker(bytes.hex), chance.choice((1, 2, 50))
+    now_s, balance = 0.0, 0
+    for datagram in _datagrams(chance, stream):
+        now_s += chance.choice((0, 0, 0.01, 0.5, 2, 100))
+        unpacker.offer(bytes([chance.randrange(senders)]), [datagram], now_s)
+        balance += len(datagram) - len(unpacker.take(now_s))
+        assert unpacker.due_s > now_s, "something that is due was not handed on"
+    assert balance >= len(unpacker.take(math.inf)), "more came out than went in"
+    assert math.isinf(unpacker.due_s), "something still waits"
 
 
 def _block(kind: int, body: bytes) -> bytes:

@@ -1,15 +1,17 @@
 """Input URLs, taken apart."""
 
-import ipaddress
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
-from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 from probe.errors import UsageError
+from probe.sources.udp_address import UdpAddress, is_bare_endpoint, parse_udp_address
 
-IpAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
+__all__ = ["Address", "DvbAddress", "FileAddress", "HttpAddress", "UdpAddress", "parse_address"]
+
+_BAD_SERVER = "it has no host, or a bad host or port"
 _FORMS = "dvb://adapter0/demux0, udp://HOST:PORT, rtp://HOST:PORT, http://HOST/PATH or a file"
 
 
@@ -32,22 +34,8 @@ class DvbAddress:
 @dataclass(frozen=True, slots=True)
 class HttpAddress:
     kind: ClassVar[str] = "http"
-    url: str
-
-    @property
-    def server(self) -> str:
-        """For messages. The rest of the URL names the service, and may hold a token."""
-        return urlsplit(self.url).netloc
-
-
-@dataclass(frozen=True, slots=True)
-class UdpAddress:
-    kind: str
-    """`udp` or `rtp`."""
-    host: IpAddress
-    port: int
-    interface: str | None = None
-    source: IpAddress | None = None
+    url: str = field(repr=False)
+    """Keep it out of messages: it names the service, and may hold a token."""
 
 
 Address = FileAddress | DvbAddress | HttpAddress | UdpAddress
@@ -60,15 +48,19 @@ def parse_address(text: str, base: Path = Path()) -> Address:
     if not rest.startswith("//"):
         if separator and scheme in ("udp", "rtp", "dvb", "http", "https"):
             raise UsageError(f"the input URL lacks // after '{scheme}:'; use {_FORMS}")
+        if is_bare_endpoint(text) and not (base / text).exists():
+            endpoint = text.partition("/")[0].lstrip("@")
+            raise UsageError(f"the input lacks a scheme; use udp://{endpoint} or rtp://{endpoint}")
         return FileAddress(base / text)
+    if scheme in ("udp", "rtp"):
+        return parse_udp_address(scheme, rest[2:].strip())
     try:
         parts = urlsplit(text)
-        if scheme in ("udp", "rtp"):
-            return _udp(parts)
         if scheme in ("http", "https"):
             return _http(parts)
     except ValueError as error:
-        raise UsageError(f"bad {scheme} input URL: {error}; use {_FORMS}") from error
+        # The parser's own message can quote a password that it took for a port.
+        raise UsageError(f"bad {scheme} input URL: {_BAD_SERVER}; use {_FORMS}") from error
     if scheme == "file" and not parts.netloc:
         return FileAddress(Path(unquote(parts.path)))
     if scheme == "dvb" and (match := re.fullmatch(r"//(adapter\d+)(?:/(demux\d+))?/?", rest)):
@@ -83,27 +75,9 @@ def _http(parts: SplitResult) -> HttpAddress:
             "the input URL holds credentials; set http.username and http.password_file"
         )
     if not (parts.hostname or "").encode("idna") or parts.port == 0:
-        raise ValueError("it has no host, or port 0")
+        raise ValueError(_BAD_SERVER)
     if not re.fullmatch(r"[!-~]+", parts.geturl()):
-        raise ValueError("spaces and accented letters must be percent-encoded")
-    return HttpAddress(parts.geturl())
-
-
-def _udp(parts: SplitResult) -> UdpAddress:
-    if not parts.port or parts.path not in ("", "/"):
-        raise ValueError("it must end with a port")
-    options = dict(parse_qsl(parts.query, keep_blank_values=True))
-    if unknown := options.keys() - {"interface", "source"}:
         raise UsageError(
-            f"unknown option {min(unknown)!r} in the input URL; use interface or source"
+            f"spaces and accented letters in the input URL must be percent-encoded; use {_FORMS}"
         )
-    name = parts.hostname or "0.0.0.0"
-    host = ipaddress.ip_address("127.0.0.1" if name == "localhost" else name)
-    sender = options.get("source") or parts.username
-    source = ipaddress.ip_address(sender) if sender else None
-    interface = options.get("interface") or None
-    if (source or interface) and not host.is_multicast:
-        raise UsageError(f"{host} is no multicast group; remove interface and source from the URL")
-    if source and source.version != host.version:
-        raise ValueError("the source and the group differ in IP version")
-    return UdpAddress(parts.scheme, host, parts.port, interface, source)
+    return HttpAddress(parts.geturl())

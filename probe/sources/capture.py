@@ -2,17 +2,18 @@
 
 import ipaddress
 import logging
+import math
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import dpkt
 
 from probe.errors import ProbeError
-from probe.sources.rtp import Payload, RtpReorderer, is_rtp, rtp_payload
-from probe.transport.framing import STRIDES
-from probe.transport.packets import PACKET_BYTES, SYNC_BYTE
+from probe.sources.rtp import rtp_payload
+from probe.sources.unpacker import Unpacker
+from probe.transport.framing import has_sync_pattern
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +59,15 @@ class _Flow:
         return f"{source} to {destination} port {self.port}"
 
 
+class _Datagram(NamedTuple):
+    flow: _Flow
+    sender_port: int
+    time_s: float
+    data: bytes
+    is_whole: bool
+    """Whether the capture holds all of it."""
+
+
 class _BoundedReads:
     """Keeps a corrupt record length from reserving gigabytes."""
 
@@ -70,40 +80,38 @@ class _BoundedReads:
         return self._file.read(size)
 
 
-def read_capture(file: BinaryIO, name: str, *, pcapng: bool) -> Iterator[Payload]:
+def read_capture(file: BinaryIO, name: str, *, pcapng: bool) -> Iterator[bytes]:
     """The payloads of the first flow that carries a transport stream, in order."""
     chosen: _Flow | None = None
     others: set[_Flow] = set()
-    rtp = RtpReorderer()
-    in_rtp = False
+    unpacker = Unpacker(lambda sender: f"port {int.from_bytes(sender)}")
     incomplete = 0
-    for flow, data, whole in _datagrams(file, name, pcapng):
+    for flow, sender_port, time_s, data, whole in _datagrams(file, name, pcapng):
         if flow != chosen:
-            if flow in others or not _carries_transport(data, whole):
+            if flow in others or not (whole and _carries_transport(data)):
                 continue
             if chosen is not None:
                 if len(others) < _MAX_NAMED_FLOWS:
                     others.add(flow)
                     _log.warning("reading the flow from %s, and not that from %s", chosen, flow)
                 continue
-            chosen, in_rtp = flow, is_rtp(data)
-        if not whole:
-            incomplete += 1
-        elif in_rtp:
-            yield from rtp.push(data)
+            chosen = flow
+        if whole:
+            unpacker.offer(sender_port.to_bytes(2), [data], time_s)
+            yield unpacker.take(time_s)
         else:
-            yield data
-    yield from rtp.flush()
+            incomplete += 1
+    yield unpacker.take(math.inf)
     if chosen is None:
         raise ProbeError(f"{name} holds no transport stream over UDP or RTP; capture such a flow")
     if incomplete:
         _log.warning("%d datagrams are cut short or fragmented, and are left out", incomplete)
-    if rtp.lost or rtp.reordered or rtp.duplicates:
-        _log.info("RTP: %d lost, %d reordered, %d copies", rtp.lost, rtp.reordered, rtp.duplicates)
+    counts = [unpacker.tally[name] for name in ("rtp_lost", "rtp_reordered", "rtp_duplicates")]
+    if any(counts):
+        _log.info("RTP: %d lost, %d reordered, %d copies", *counts)
 
 
-def _datagrams(file: BinaryIO, name: str, pcapng: bool) -> Iterator[tuple[_Flow, bytes, bool]]:
-    """Each UDP payload, with its flow and whether the capture holds all of it."""
+def _datagrams(file: BinaryIO, name: str, pcapng: bool) -> Iterator[_Datagram]:
     try:
         reader = (dpkt.pcapng if pcapng else dpkt.pcap).Reader(_BoundedReads(file))
     except _PARSE_ERRORS as error:
@@ -112,7 +120,7 @@ def _datagrams(file: BinaryIO, name: str, pcapng: bool) -> Iterator[tuple[_Flow,
     if link is None:
         raise ProbeError(f"{name} has link type {reader.datalink()}; capture on Ethernet instead")
     try:
-        for _, frame in reader:
+        for time_s, frame in reader:
             try:
                 packet = link(frame)
             except _PARSE_ERRORS:
@@ -121,17 +129,11 @@ def _datagrams(file: BinaryIO, name: str, pcapng: bool) -> Iterator[tuple[_Flow,
             if isinstance(udp, dpkt.udp.UDP):
                 size = udp.ulen - _UDP_HEADER_BYTES
                 flow = _Flow(packet.src, packet.dst, udp.dport)
-                yield flow, udp.data[:size], len(udp.data) >= size
+                is_whole = len(udp.data) >= size
+                yield _Datagram(flow, udp.sport, float(time_s), udp.data[:size], is_whole)
     except _PARSE_ERRORS:
         _log.warning("the capture ends in a broken record; what precedes it is used")
 
 
-def _carries_transport(datagram: bytes, whole: bool) -> bool:
-    payload = rtp_payload(datagram) if is_rtp(datagram) else datagram
-    if not whole or payload is None or len(payload) < PACKET_BYTES:
-        return False
-    return any(
-        set(payload[::stride]) == {SYNC_BYTE}
-        and (len(payload) % stride == 0 or len(payload) > 4 * stride)
-        for stride in STRIDES
-    )
+def _carries_transport(datagram: bytes) -> bool:
+    return has_sync_pattern(datagram) or has_sync_pattern(rtp_payload(datagram) or b"")

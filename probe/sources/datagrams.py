@@ -1,11 +1,13 @@
-"""Reading many datagrams at once, each with the kernel's count of those dropped before it."""
+"""Reading many datagrams at once, with their senders and the kernel's count of those dropped."""
 
 import ctypes
 import errno
+import ipaddress
 import mmap
 import os
 import socket
 import struct
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,12 +17,17 @@ _SLOTS = 256
 _SLOT_BYTES = 1 << 16
 _DROP_COUNT = struct.Struct("I")
 _CONTROL_BYTES = socket.CMSG_SPACE(_DROP_COUNT.size)
+_NAME_BYTES = 28
+"""Of a sockaddr_in6, the longer kind."""
+_IPV4_NAME, _IPV6_NAME = struct.Struct("!2xH4s20x"), struct.Struct("!2xH4x16s4x")
 
 
 @dataclass(frozen=True, slots=True)
 class Burst:
-    """Datagrams with no drop between them."""
+    """Datagrams of one sender, with no drop between them."""
 
+    sender: bytes
+    """Its socket address."""
     datagrams: list[bytes]
     drops_total: int
     """How many the socket had dropped before these, modulo 2**32."""
@@ -41,6 +48,12 @@ def datagram_reader(channel: socket.socket) -> DatagramReader:
         return PlainReader(channel)
 
 
+def name_sender(sender: bytes) -> str:
+    is_ipv6 = int.from_bytes(sender[:2], sys.byteorder) == socket.AF_INET6
+    port, host = (_IPV6_NAME if is_ipv6 else _IPV4_NAME).unpack(sender)
+    return f"{ipaddress.ip_address(host)} port {port}"
+
+
 class PlainReader:
     """One system call per datagram."""
 
@@ -51,11 +64,18 @@ class PlainReader:
         bursts: list[Burst] = []
         for _ in range(_SLOTS):
             try:
-                datagram, control, _, _ = self._channel.recvmsg(_SLOT_BYTES, _CONTROL_BYTES)
+                datagram, control, _, name = self._channel.recvmsg(_SLOT_BYTES, _CONTROL_BYTES)
             except BlockingIOError:
                 break
-            _extend(bursts, datagram, _DROP_COUNT.unpack(control[0][2])[0] if control else 0)
+            drops_total = _DROP_COUNT.unpack(control[0][2])[0] if control else 0
+            _extend(bursts, self._packed(*name[:2]), datagram, drops_total)
         return bursts
+
+    def _packed(self, host: str, port: int) -> bytes:
+        family = self._channel.family
+        layout = _IPV6_NAME if family == socket.AF_INET6 else _IPV4_NAME
+        name = layout.pack(port, socket.inet_pton(family, host))
+        return family.to_bytes(2, sys.byteorder) + name[2:]
 
 
 class IoVector(ctypes.Structure):
@@ -95,12 +115,15 @@ class BatchReader:
         with suppress(OSError):
             self._slots.madvise(mmap.MADV_NOHUGEPAGE)
         self._controls = ctypes.create_string_buffer(_SLOTS * _CONTROL_BYTES)
+        self._names = ctypes.create_string_buffer(_SLOTS * _NAME_BYTES)
         self._vectors = (IoVector * _SLOTS)()
         self._headers = (MultiMessageHeader * _SLOTS)()
         slots_address = ctypes.addressof(ctypes.c_char.from_buffer(self._slots))
         for slot, (vector, entry) in enumerate(zip(self._vectors, self._headers, strict=True)):
             vector.iov_base, vector.iov_len = slots_address + slot * _SLOT_BYTES, _SLOT_BYTES
             header = entry.msg_hdr
+            header.msg_name = ctypes.addressof(self._names) + slot * _NAME_BYTES
+            header.msg_namelen = _NAME_BYTES
             header.msg_iov, header.msg_iovlen = ctypes.addressof(vector), 1
             header.msg_control = ctypes.addressof(self._controls) + slot * _CONTROL_BYTES
             header.msg_controllen = _CONTROL_BYTES
@@ -117,11 +140,13 @@ class BatchReader:
         slots, starts = self._slots, range(0, count * _SLOT_BYTES, _SLOT_BYTES)
         lengths = self._lengths[:count].tolist()
         datagrams = [slots[at : at + length] for at, length in zip(starts, lengths, strict=True)]
-        if (drops_total := self._drops_total(0)) == self._drops_total(count - 1):
-            return [Burst(datagrams, drops_total)]
+        names, drops_total = self._names.raw[: count * _NAME_BYTES], self._drops_total(0)
+        if drops_total == self._drops_total(count - 1) and names == names[:_NAME_BYTES] * count:
+            return [Burst(names[:_NAME_BYTES], datagrams, drops_total)]
         bursts: list[Burst] = []
         for slot, datagram in enumerate(datagrams):
-            _extend(bursts, datagram, self._drops_total(slot))
+            sender = names[slot * _NAME_BYTES : (slot + 1) * _NAME_BYTES]
+            _extend(bursts, sender, datagram, self._drops_total(slot))
         return bursts
 
     def _receive(self, slots: int) -> int:
@@ -138,7 +163,7 @@ class BatchReader:
         return int(_DROP_COUNT.unpack_from(self._controls, at)[0])
 
 
-def _extend(bursts: list[Burst], datagram: bytes, drops_total: int) -> None:
-    if not bursts or bursts[-1].drops_total != drops_total:
-        bursts.append(Burst([], drops_total))
+def _extend(bursts: list[Burst], sender: bytes, datagram: bytes, drops_total: int) -> None:
+    if not bursts or (bursts[-1].sender, bursts[-1].drops_total) != (sender, drops_total):
+        bursts.append(Burst(sender, [], drops_total))
     bursts[-1].datagrams.append(datagram)

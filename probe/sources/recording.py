@@ -93,7 +93,7 @@ def open_recording(name: str) -> Iterator[Recording]:
         yield Recording(name, file)
 
 
-def _joined(payloads: Iterator[bytes | memoryview]) -> Iterator[bytes]:
+def _joined(payloads: Iterator[bytes]) -> Iterator[bytes]:
     chunk = bytearray()
     for payload in payloads:
         chunk += payload

@@ -1,22 +1,21 @@
 """A transport stream in UDP datagrams, bare or in RTP."""
 
 import errno
+import math
 import socket
 import time
 
 from probe.errors import ProbeError
 from probe.runtime.wakeup import Wakeup
 from probe.sources.address import UdpAddress
-from probe.sources.datagrams import Burst, DatagramReader, datagram_reader
+from probe.sources.datagrams import DatagramReader, datagram_reader, name_sender
 from probe.sources.inbox import Inbox
 from probe.sources.intake import SourceError
 from probe.sources.pause import Pause
-from probe.sources.records import Break
-from probe.sources.rtp import RtpReorderer, rtp_payload
+from probe.sources.records import Break, Cause
 from probe.sources.udp_socket import WANTED_BUFFER_BYTES, granted_bytes, listen
-from probe.transport.packets import PACKET_BYTES, SYNC_BYTE
+from probe.sources.unpacker import COUNTERS, RTP_COUNTERS, Unpacker
 
-_RTP_COUNTERS = ("lost", "reordered", "duplicates", "malformed")
 _BOOKKEEPING_BYTES = 1000
 """What the kernel charges to the buffer for a datagram, beyond its length."""
 _SILENCE_S = 1.0
@@ -30,16 +29,20 @@ class UdpSource:
     def __init__(
         self, address: UdpAddress, longest_pause_s: float, buffer_bytes: int = WANTED_BUFFER_BYTES
     ) -> None:
-        rtp_counters = _RTP_COUNTERS if address.kind == "rtp" else ()
-        self.counters = ("socket_drops", *(f"rtp_{name}" for name in rtp_counters))
+        rtp_counters = RTP_COUNTERS if address.kind == "rtp" else ()
+        self.counters = ("socket_drops", *COUNTERS, *rtp_counters)
         self._address = address
         self._longest_pause_s = longest_pause_s
         self._buffer_bytes = buffer_bytes
         self._channel: socket.socket | None = None
         self._tried = False
+        self._drops_total = 0
+        # It outlives the socket, so that a gap is counted across a fresh join.
+        self._unpacker = Unpacker(name_sender)
 
     def open(self) -> None:
         first, self._tried = not self._tried, True
+        self._drops_total = 0
         try:
             self._channel = listen(self._address, self._buffer_bytes)
         except OSError as error:
@@ -52,95 +55,66 @@ class UdpSource:
 
     def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         assert self._channel is not None
-        unpacker = _Unpacker(inbox)
         try:
-            self._receive(self._channel, unpacker, stop)
+            self._receive(self._channel, inbox, stop)
         except OSError as error:
             raise SourceError(f"cannot receive: {error.strerror}; check the network") from error
         finally:
-            unpacker.flush()
+            self._hand_on(inbox, math.inf)
 
     def close(self) -> None:
         if self._channel:
             self._channel.close()
             self._channel = None
 
-    def _receive(self, channel: socket.socket, unpacker: "_Unpacker", stop: Wakeup) -> None:
+    def _receive(self, channel: socket.socket, inbox: Inbox, stop: Wakeup) -> None:
         reader = datagram_reader(channel)
         capacity = granted_bytes(channel)
         pause = Pause(capacity, self._longest_pause_s)
         heard_s = time.monotonic()
         while True:
-            stopping = stop.is_set
-            filled = _drain(reader, unpacker, capacity)
+            stopping, now_s = stop.is_set, time.monotonic()
+            filled = self._drain(reader, inbox, capacity)
+            if not filled and now_s - heard_s >= _SILENCE_S:
+                self._unpacker.cause = None
+                pause.restart()
+            # The time is that before the reading: what came since has not been seen.
+            self._hand_on(inbox, now_s)
             if stopping:
                 return
+            until_due_s = self._unpacker.due_s - time.monotonic()
             if filled:
-                heard_s = time.monotonic()
+                heard_s = now_s
                 pause.note(filled)
-                stop.wait(pause.seconds)
-                continue
-            silence_s = time.monotonic() - heard_s
-            if silence_s >= _SILENCE_S:
-                unpacker.flush()
-                pause.restart()
-            if silence_s >= _REJOIN_S and self._address.host.is_multicast:
+                stop.wait(min(pause.seconds, until_due_s))
+            elif now_s - heard_s >= _REJOIN_S and self._address.host.is_multicast:
                 # A membership dies with its interface, and nothing tells the socket.
-                raise SourceError("the multicast group is silent; check the address and interface")
-            stop.wait(_SILENCE_S, channel.fileno())
+                message = "the multicast group is silent; check the address and interface"
+                raise SourceError(message, Cause.NO_DATA)
+            else:
+                stop.wait(min(_SILENCE_S, until_due_s), channel.fileno())
 
+    def _drain(self, reader: DatagramReader, inbox: Inbox, capacity: int) -> int:
+        """Empty the socket, and estimate how much of its buffer was in use."""
+        filled = 0
+        while filled < capacity and (bursts := reader.read()):
+            now_s = time.monotonic()
+            for burst in bursts:
+                datagrams = burst.datagrams
+                filled += sum(map(len, datagrams)) + _BOOKKEEPING_BYTES * len(datagrams)
+                if drops := (burst.drops_total - self._drops_total) % (1 << 32):
+                    self._drops_total = burst.drops_total
+                    inbox.put(self._unpacker.take(-math.inf) + self._unpacker.interrupt())
+                    inbox.count("socket_drops", drops)
+                    inbox.mark(Break())
+                self._unpacker.offer(burst.sender, datagrams, now_s)
+        return filled
 
-def _drain(reader: DatagramReader, unpacker: "_Unpacker", capacity: int) -> int:
-    """Empty the socket, and estimate how much of its buffer was in use."""
-    filled = 0
-    while filled < capacity and (bursts := reader.read()):
-        for burst in bursts:
-            filled += sum(map(len, burst.datagrams)) + _BOOKKEEPING_BYTES * len(burst.datagrams)
-            unpacker.take(burst)
-    return filled
-
-
-class _Unpacker:
-    """From datagrams to stream bytes, with a `Break` wherever the socket overran."""
-
-    def __init__(self, inbox: Inbox) -> None:
-        self._inbox = inbox
-        self._drops_total = 0
-        self._reorderer: RtpReorderer | None = None
-        self._counted = dict.fromkeys(_RTP_COUNTERS, 0)
-
-    def take(self, burst: Burst) -> None:
-        if drops := (burst.drops_total - self._drops_total) % (1 << 32):
-            self._drops_total = burst.drops_total
-            self.flush()  # The gap in RTP's numbers is not the network's.
-            self._inbox.count("socket_drops", drops)
-            self._inbox.mark(Break())
-        datagrams = burst.datagrams
-        if self._reorderer is None and any(map(_is_rtp_stream, datagrams[:2])):
-            self._reorderer = RtpReorderer()
-        if self._reorderer is None:
-            self._inbox.put(b"".join(datagrams))
-            return
-        push = self._reorderer.push
-        self._inbox.put(b"".join([payload for d in datagrams for payload in push(d)]))
-        self._count()
-
-    def flush(self) -> None:
-        """Hand on what waits for a missing datagram, and forget the sequence."""
-        self._inbox.beat()
-        if self._reorderer is not None:
-            self._inbox.put(b"".join(self._reorderer.flush()))
-            self._count()
-            self._reorderer = None
-            self._counted = dict.fromkeys(_RTP_COUNTERS, 0)
-
-    def _count(self) -> None:
-        for name, counted in self._counted.items():
-            self._counted[name] = total = getattr(self._reorderer, name)
-            self._inbox.count(f"rtp_{name}", total - counted)
-
-
-def _is_rtp_stream(datagram: bytes) -> bool:
-    """Strict, since a bare stream cut at any byte can begin like an RTP header."""
-    payload = rtp_payload(datagram) or b""
-    return len(payload) % PACKET_BYTES == 0 and set(payload[::PACKET_BYTES]) == {SYNC_BYTE}
+    def _hand_on(self, inbox: Inbox, now_s: float) -> None:
+        unpacker = self._unpacker
+        stream = unpacker.take(now_s)
+        for counter, amount in unpacker.tally.items():
+            inbox.count(counter, amount)
+        unpacker.tally.clear()
+        inbox.put(stream)
+        inbox.cause = unpacker.cause

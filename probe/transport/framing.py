@@ -28,6 +28,7 @@ _LOOKAHEAD = _LOCK_PACKETS * max(STRIDES)
 _HUNT_BYTES = 8192
 _RUN_PACKETS = 8192
 _SURE_PACKETS = 20
+_PATTERN_PACKETS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,6 +175,24 @@ def _evidence(data: memoryview, count: int, stride: int) -> tuple[int, int, int]
             broken += 1
         counters[pid] = control
     return well_formed, continued, broken
+
+
+def is_whole_packets(data: bytes) -> bool:
+    """Whether it is any number of packets, even none, from a sync byte on."""
+    return any(len(data) % stride == 0 and set(data[::stride]) <= {SYNC_BYTE} for stride in STRIDES)
+
+
+def has_sync_pattern(sample: bytes) -> bool:
+    """A quick guess at whether some bytes, cut anywhere, are of a transport stream."""
+    if len(sample) < _PATTERN_PACKETS * max(STRIDES):
+        return bool(sample) and is_whole_packets(sample)
+    pattern = bytes([SYNC_BYTE]) * _PATTERN_PACKETS
+    offset = sample.find(SYNC_BYTE)
+    while offset >= 0:
+        if any(sample[offset::stride].startswith(pattern) for stride in STRIDES):
+            return True
+        offset = sample.find(SYNC_BYTE, offset + 1)
+    return False
 
 
 def looks_like_transport(head: bytes) -> bool:
