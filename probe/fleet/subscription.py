@@ -8,11 +8,12 @@ import logging
 import secrets
 import ssl
 import threading
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -20,7 +21,6 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from probe.errors import ProbeError
 from probe.fleet.decoding import decode
-from probe.fleet.publish_properties import ignore_publish_properties
 from probe.fleet.records import Message, Rejection
 from probe.runtime.text import printable
 from probe.telemetry.broker import BrokerSettings, make_client
@@ -31,6 +31,8 @@ WINDOW_MESSAGES = 20_000
 _RETRY_S = 1.0
 _STOP_TIMEOUT_S = 2.0
 _DENIALS = ("Bad user name or password", "Not authorized", "Unsupported protocol version")
+_FIRST_STATUS_S, _FIRST_REPORT_S = 4.0, 12.0
+"""When a first message is overdue. A status is retained; reports come every 10 s by default."""
 
 _log = logging.getLogger(__name__)
 
@@ -65,6 +67,11 @@ class Subscription:
         self._on_resume = on_resume
         share = f"$share/{session.share_group}/" if session.share_group else ""
         self._filters = [share + topic(settings.prefix, "+", kind) for kind in kinds]
+        self._first_message_s = _FIRST_STATUS_S if "status" in kinds else _FIRST_REPORT_S
+        self._first_message_due_s: float | None = None
+        self._has_heard = False
+        self._parting: str | None = None
+        """The reason that the broker gave for ending this connection."""
         self._client = self._new_client()
         self._stopping = threading.Event()
         self._unsubscribed = threading.Event()
@@ -73,7 +80,7 @@ class Subscription:
         self._failure: ProbeError | None = None
         self.connected = False
         self.problem: str | None = None
-        """Why it is not connected, as the end of a sentence about the broker."""
+        """Why nothing arrives, as the end of a sentence about the broker."""
 
     def start(self) -> None:
         self._thread.start()
@@ -101,11 +108,11 @@ class Subscription:
         client = make_client(
             self._settings, session.client_id, clean_session=not session.expiry_s, manual_ack=True
         )
-        ignore_publish_properties(client)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_unsubscribe = lambda *_: self._unsubscribed.set()
         client.on_message = self._on_message
+        client.on_disconnect = self._on_disconnect
         # With this set, paho leaves all writing to `loop`, so other threads may acknowledge.
         client.on_socket_register_write = lambda *_: None
         return client
@@ -133,6 +140,7 @@ class Subscription:
 
     def _converse(self) -> None:
         client, settings = self._client, self._settings
+        self._has_heard, self._first_message_due_s, self._parting = False, None, None
         connect = partial(client.connect, settings.host, settings.port, settings.keepalive_s)
         if settings.mqtt_version == "5":
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -141,23 +149,65 @@ class Subscription:
             connect(clean_start=False, properties=properties)
         else:
             connect()
-        while client.loop() == MQTTErrorCode.MQTT_ERR_SUCCESS and not self._failure:
-            pass
-        if self.connected:
+        # `loop` also succeeds when it has just closed the socket, and must not be called again.
+        while client.socket() and client.loop() == MQTTErrorCode.MQTT_ERR_SUCCESS:
+            if self._failure:
+                return
+            self._note_silence()
+        if self._settings != settings:
+            return
+        if self._parting == "Session taken over":
+            self._complain("closed the connection, as another client has this id or this login")
+        elif self._parting:
+            self._complain(f"closed the connection: {self._parting}")
+        elif self.connected:
             self._complain("closed the connection (it restarted, or another client has this id)")
         elif self.problem is None:
             self._complain("hung up (check mqtt:// against mqtts://, and the client certificate)")
 
+    def _note_silence(self) -> None:
+        """Mosquitto grants a subscription that its rules forbid, and then passes nothing on."""
+        if self._first_message_due_s is None or time.monotonic() < self._first_message_due_s:
+            return
+        self._first_message_due_s = None
+        self.problem = (
+            f"sends nothing: this account may not read {self._settings.prefix}/# (check its ACL), "
+            "or no receiver has published there yet"
+        )
+        _log.warning("the broker %s %s", self._settings.url, self.problem)
+
     def _on_connect(
-        self, client: Client, _: object, flags: ConnectFlags, reason: ReasonCode, __: object
+        self,
+        client: Client,
+        _: object,
+        flags: ConnectFlags,
+        reason: ReasonCode,
+        announced: Properties | None,
     ) -> None:
+        keepalive_s = getattr(announced, "ServerKeepAlive", 0)
         if str(reason) in _DENIALS:
             self._denied(f"refused the connection: {reason}; check credentials and --mqtt-version")
         elif reason.is_failure:
             self._complain(f"refused the connection: {reason}")
+        elif not getattr(announced, "WildcardSubscriptionAvailable", True):
+            self._denied("allows no wildcards in a subscription, which following a fleet needs")
+            client.disconnect()
+        elif self._session.share_group and not getattr(
+            announced, "SharedSubscriptionAvailable", True
+        ):
+            self._denied("has no shared subscriptions; leave out --share-group")
+            client.disconnect()
         else:
             if flags.session_present:
                 self._on_resume()
+            if 0 < keepalive_s < client.keepalive:
+                # paho 2.1.0 ignores the broker's, and cannot change its own while connected.
+                self._settings = replace(self._settings, keepalive_s=keepalive_s)
+                client.disconnect()
+                return
+            expiry_s = getattr(announced, "SessionExpiryInterval", self._session.expiry_s)
+            if expiry_s < self._session.expiry_s:
+                _log.warning("the broker keeps an absent client's messages for only %d s", expiry_s)
             client.subscribe([(name, 1) for name in self._filters])
 
     def _on_subscribe(
@@ -165,14 +215,31 @@ class Subscription:
     ) -> None:
         for name, reason in zip(self._filters, reasons, strict=True):
             if reason.is_failure:
-                self._denied(f"refused the subscription to {name}: {reason}; check its ACL")
+                remedy = "this account may not read it, so check its ACL"
+                if str(reason) not in ("Not authorized", "Unspecified error"):
+                    remedy = "check its settings"
+                self._denied(f"refused the subscription to {name}: {reason}; {remedy}")
                 client.disconnect()
                 return
         self.connected = self._has_worked = True
         self.problem = None
+        if not self._has_heard:
+            self._first_message_due_s = time.monotonic() + self._first_message_s
         _log.info("subscribed to %s at %s", ", ".join(self._filters), self._settings.url)
+        if self._session.expiry_s and any(reason.value == 0 for reason in reasons):
+            _log.warning("the broker grants only QoS 0, so messages are lost in any outage")
+
+    def _on_disconnect(
+        self, _: Client, __: object, flags: DisconnectFlags, reason: ReasonCode, ___: object
+    ) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._parting = str(reason)
 
     def _on_message(self, client: Client, _: object, message: MQTTMessage) -> None:
+        self._has_heard, self._first_message_due_s = True, None
+        if self.problem and self.connected:
+            self.problem = None
+            _log.info("messages arrive from %s", self._settings.url)
         try:
             decoded = decode(message.topic, message.payload)
         except UnicodeDecodeError:

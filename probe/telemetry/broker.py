@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, cast
 from urllib.parse import urlsplit
 
 from probe.errors import UsageError
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MQTT_VERSIONS = ("5", "3.1.1")
 DEFAULT_PREFIX = "wmber"
-_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +60,7 @@ class BrokerSettings:
     @property
     def port(self) -> int:
         parts = urlsplit(self.url)
-        return parts.port or _DEFAULT_PORTS[parts.scheme]
+        return parts.port or DEFAULT_PORTS[parts.scheme]
 
 
 def make_client(
@@ -77,6 +77,9 @@ def make_client(
     from paho.mqtt.client import Client
     from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+    from probe.telemetry.certificates import tls_context
+    from probe.telemetry.wire import MendingContext
+
     version_5 = settings.mqtt_version == "5"
     client = Client(
         CallbackAPIVersion.VERSION2,
@@ -88,8 +91,12 @@ def make_client(
     if settings.username:
         password = read_password(settings.password_file) if settings.password_file else None
         client.username_pw_set(settings.username, password)
-    if settings.tls:
-        client.tls_set_context(_tls_context(settings))
+    files = settings.ca_file, settings.cert_file, settings.key_file
+    tls = tls_context(*files) if settings.tls else None
+    if version_5:
+        client.tls_set_context(cast("ssl.SSLContext", MendingContext(tls)))
+    elif tls:
+        client.tls_set_context(tls)
     return client
 
 
@@ -99,34 +106,10 @@ def _check_url(url: str) -> None:
         raise UsageError("the broker URL holds credentials; use a user name and a password file")
     try:
         parts = urlsplit(url)
-        valid = parts.scheme in _DEFAULT_PORTS and parts.port != 0
+        valid = parts.scheme in DEFAULT_PORTS and parts.port != 0
         valid = valid and bool((parts.hostname or "").encode("idna"))
         valid = valid and parts.path in ("", "/") and not parts.query and not parts.fragment
     except ValueError:
         valid = False
     if not valid:
         raise UsageError(f"{url!r} is no broker URL; use mqtt://HOST:PORT or mqtts://HOST:PORT")
-
-
-def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
-    import ssl
-
-    def refuse_passphrase() -> NoReturn:
-        # Without this, OpenSSL would wait for an answer on the terminal.
-        raise UsageError(f"{settings.key_file or settings.cert_file} is encrypted; use a plain key")
-
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise UsageError(
-            f"cannot load the CA file {settings.ca_file}: {error.strerror}; give a PEM certificate"
-        ) from error
-    if settings.cert_file:
-        try:
-            context.load_cert_chain(settings.cert_file, settings.key_file, refuse_passphrase)
-        except OSError as error:
-            raise UsageError(
-                f"cannot load the certificate {settings.cert_file} with its key: {error.strerror}; "
-                "give a matching pair of PEM files"
-            ) from error
-    return context

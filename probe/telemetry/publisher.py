@@ -1,18 +1,23 @@
-"""Delivery to the broker, on a thread of its own. Only an acknowledgement empties the spool."""
+"""Delivery to the broker, on a thread of its own. `flow.py` decides what is sent."""
 
 import logging
+import math
 import threading
 import time
-from dataclasses import dataclass
 
 from probe.errors import ProbeError
 from probe.runtime.backoff import Backoff
 from probe.runtime.fault_log import FaultLog
 from probe.runtime.wakeup import Wakeup
 from probe.telemetry.broker import BrokerSettings, make_client
-from probe.telemetry.connection import Connection
+from probe.telemetry.connection import SLOW_ANSWER_S, Connection, LinkError, Will
+from probe.telemetry.flow import Flow
+from probe.telemetry.limits import Limits
 from probe.telemetry.messages import Payload, Sender, encode, offline_status
+from probe.telemetry.negotiation import connect
 from probe.telemetry.outlet import OutletState
+from probe.telemetry.presence import LinkState, Presence, fingerprint, has_login
+from probe.telemetry.refusals import Blame, Refusal
 from probe.telemetry.spool import Spool
 from probe.telemetry.spool_file import Message
 from probe.telemetry.topics import topic
@@ -22,15 +27,11 @@ _KINDS = ("status", "report", "event")
 _FIRST_RETRY_S = 1.0
 _STABLE_S = 10.0
 _FAREWELL_S = 1.0
-
-
-@dataclass(slots=True)
-class _TopicState:
-    """One topic. A refusal holds up only the topic that was refused."""
-
-    backoff: Backoff
-    faults: FaultLog
-    paused_until_s: float = 0.0
+_HANG_UPS_OF_A_SHARED_ID = 3
+"""A broker that is restarted twice must not be taken for a second box."""
+_CLOCK_AWAITED_S = 15.0
+"""The network brings the broker and the time together, and the time may come second."""
+_CLOCK_TRUSTED_AFTER_S = 600.0
 
 
 class Publisher:
@@ -52,26 +53,37 @@ class Publisher:
         self._sender = sender
         self._status = Message("status", encode(status))
         self._spool = spool
-        self._retry_max_s = retry_max_s
+        self._topics = {kind: topic(settings.prefix, sender.device, kind) for kind in _KINDS}
+        self._flow = Flow(spool, self._status, self._topics, retry_max_s)
+        self._presence = Presence(settings, self._link_state)
+        self._backoff = Backoff(_FIRST_RETRY_S, retry_max_s)
+        self._rival_returns_within_s = 2 * retry_max_s + _STABLE_S
         self._drain_s = drain_s
         self._wakeup = Wakeup()
         self._faults = FaultLog(_log)
-        self._connected = False
-        self._leave_by_s: float | None = None
+        self._drawbacks = FaultLog(_log)
+        self._problem: str | None = None
+        self._limits: Limits | None = None
+        """None while it is not connected."""
+        self._hang_ups = 0
+        """How many connections in a row the broker accepted, and soon ended for no clear cause."""
+        self._clock_awaited_until_s: float | None = None
+        self._leave_by_s = math.inf
         self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
 
     def start(self) -> None:
+        self._presence.start()
         self._thread.start()
 
     def send(self, kind: str, payloads: list[Payload]) -> None:
         for payload in payloads:
             self._spool.append(Message(kind, encode(payload)))
-        if not self._connected:
+        if self._limits is None:
             self._spool.save()  # The thread may be stuck in a name look-up.
         self._wakeup.set()
 
     def state(self) -> OutletState:
-        return OutletState(self._connected, len(self._spool), self._spool.dropped)
+        return OutletState(self._limits is not None, len(self._spool), self._spool.dropped)
 
     def close(self) -> None:
         """Wait a bounded time for acknowledgements, and leave the rest in the spool."""
@@ -79,6 +91,8 @@ class Publisher:
         self._wakeup.set()
         if self._thread.is_alive():
             self._thread.join(self._drain_s + _FAREWELL_S)
+        self._presence.close()
+        self._flow.close()
         self._spool.save()
         waiting, lost = len(self._spool), self._spool.unsaved
         self._spool.close()
@@ -87,92 +101,133 @@ class Publisher:
         elif waiting:
             _log.warning("%d messages stay in the spool until the next start", waiting)
 
+    @property
+    def _leaving(self) -> bool:
+        return self._leave_by_s < math.inf
+
+    def _link_state(self) -> LinkState:
+        return LinkState(
+            fingerprint(self._settings, self._sender.device),
+            self._limits,
+            self._problem or self._flow.problem,
+            self._flow.has_reported,
+        )
+
     def _run(self) -> None:
-        backoff = Backoff(_FIRST_RETRY_S, self._retry_max_s)
         while True:
-            start_s = time.monotonic()
             try:
                 self._session()
                 return
-            except ProbeError as error:
-                self._faults.failed(str(error))
-            except Exception as error:  # What a faulty broker can provoke in paho.
-                self._faults.failed(f"the link to {self._settings.url} failed: {error!r}")
-            if self._connected and time.monotonic() - start_s > _STABLE_S:
-                backoff.reset()
-            self._connected = False
+            except Exception as error:  # Also what a faulty broker can provoke in paho.
+                self._note_failure(error)
             self._spool.save()
-            self._rest(backoff.next_delay_s())
+            self._rest(self._backoff.next_delay_s())
             if self._finished():
                 return
 
+    def _note_failure(self, error: Exception) -> None:
+        was_connected, self._limits = self._limits is not None, None
+        refusal = error.refusal if isinstance(error, LinkError) and was_connected else None
+        provoked = was_connected and self._flow.disconnected(refusal, time.monotonic())
+        self._hang_ups = self._hang_ups + 1 if _may_be_takeover(refusal) and not provoked else 0
+        certain = refusal and refusal.blame is Blame.SHARED_ID
+        if certain or self._hang_ups >= _HANG_UPS_OF_A_SHARED_ID:
+            self._hang_ups = _HANG_UPS_OF_A_SHARED_ID
+            self._problem = self._shared_id(bool(certain))
+        elif isinstance(error, ProbeError):
+            self._problem = str(error)
+        else:
+            self._problem = f"the link to {self._settings.url} failed: {error!r}"
+        self._faults.failed(self._problem)
+
+    def _shared_id(self, certain: bool) -> str:
+        login = " and login" if has_login(self._settings) else ""
+        how = "because" if certain else "again, most likely because"
+        return (
+            f"{self._settings.url} closed the connection {how} another client has the device id "
+            f"{self._sender.device}; give each box its own device_id{login}"
+        )
+
     def _rest(self, delay_s: float) -> None:
         """Sleep, but make a last attempt without delay when the daemon stops."""
-        if self._leave_by_s is not None:
+        if self._leaving:
             time.sleep(min(delay_s, _FAREWELL_S / 2))
             return
         end_s = time.monotonic() + delay_s
-        while self._leave_by_s is None and (left_s := end_s - time.monotonic()) > 0:
+        while not self._leaving and (left_s := end_s - time.monotonic()) > 0:
             self._wakeup.wait(left_s)
             self._wakeup.clear()
 
     def _session(self) -> None:
-        will = encode(offline_status(self._sender, reason="connection_lost"))
-        connection = Connection(
-            self._settings,
-            self._client_id,
-            self._wakeup,
-            will=(self._topic("status"), will),
-            on_slow=self._spool.save,
-        )
+        lost = encode(offline_status(self._sender, reason="connection_lost"))
+        will = Will(self._topics["status"], lost)
+        connection = connect(self._settings, self._client_id, will, self._wakeup, self._spool.save)
         try:
-            self._connected = True
-            self._faults.recovered(f"connected to {self._settings.url}")
+            self._flow.connected(connection.limits)
+            self._limits = connection.limits
             self._deliver(connection)
-            farewell = encode(offline_status(self._sender, reason="stopped"))
-            connection.publish(self._topic("status"), farewell, retain=True)
-            connection.close()
+            self._say_farewell(connection)
         finally:
             connection.abandon()
 
     def _deliver(self, connection: Connection) -> None:
-        topics = {
-            kind: _TopicState(Backoff(_FIRST_RETRY_S, self._retry_max_s), FaultLog(_log))
-            for kind in _KINDS
-        }
-        announced = False
+        flow, spool = self._flow, self._spool
+        began_s = all_saved_s = time.monotonic()
+        if self._clock_awaited_until_s is None:
+            self._clock_awaited_until_s = began_s + (_CLOCK_AWAITED_S if len(spool) else 0)
         while not self._finished():
             now_s = time.monotonic()
-            ready = [kind for kind, state in topics.items() if state.paused_until_s <= now_s]
-            if not announced and "status" in ready:
-                announced = self._offer(connection, self._status, topics["status"])
-            elif message := self._spool.oldest(ready):
-                if self._offer(connection, message, topics[message.kind]):
-                    self._spool.remove(message)
-            else:
-                ends_s = [state.paused_until_s for state in topics.values()] + [
-                    self._leave_by_s or 0
-                ]
-                pauses_s = [end_s - now_s for end_s in ends_s if end_s > now_s]
-                if pauses_s:
-                    self._spool.save()
-                connection.idle(min(pauses_s, default=self._settings.keepalive_s))
+            self._note_uptime(now_s - began_s, connection.limits)
+            held = now_s < self._clock_awaited_until_s and spool.clock.is_stale
+            while message := flow.take(now_s, status_only=held and not self._leaving):
+                retain = message == self._status
+                connection.send(self._topics[message.kind], message.payload, retain=retain)
+            wait_s = min(flow.wait_s(now_s), self._leave_by_s - now_s)
+            if held or spool.unsaved:
+                wait_s = min(wait_s, SLOW_ANSWER_S)
+            was_unsaved = spool.unsaved
+            for answer in connection.answers(wait_s):
+                flow.answered(answer, time.monotonic())
+            if not was_unsaved:
+                all_saved_s = time.monotonic()
+            elif spool.unsaved and time.monotonic() - all_saved_s >= SLOW_ANSWER_S:
+                spool.save()
+                all_saved_s = time.monotonic()
 
-    def _offer(self, connection: Connection, message: Message, state: _TopicState) -> bool:
-        name = self._topic(message.kind)
-        refusal = connection.publish(name, message.payload, retain=message.kind == "status")
-        if refusal is None:
-            state.backoff.reset()
-            state.faults.recovered(f"the broker accepts {name} again")
-        else:
-            state.paused_until_s = time.monotonic() + state.backoff.next_delay_s()
-            state.faults.failed(f"the broker refuses {name}: {refusal}; check its access rules")
-        return refusal is None
+    def _note_uptime(self, connected_s: float, limits: Limits) -> None:
+        if connected_s > _STABLE_S:
+            self._backoff.reset()
+        if connected_s > self._rival_returns_within_s:
+            self._hang_ups = 0
+        if connected_s > _CLOCK_TRUSTED_AFTER_S:
+            self._spool.clock.trust()
+        if self._hang_ups < _HANG_UPS_OF_A_SHARED_ID:
+            self._problem = None
+            self._faults.recovered(f"connected to {self._settings.url}")
+        if drawbacks := limits.drawbacks():
+            self._drawbacks.failed(f"{self._settings.url} {', and '.join(drawbacks)}")
+
+    def _say_farewell(self, connection: Connection) -> None:
+        """If it does not go out in time, the will takes its place."""
+        flow, end_s = self._flow, time.monotonic() + 0.9 * _FAREWELL_S
+        farewell = encode(offline_status(self._sender, reason="stopped"))
+        sent = False
+        while (left_s := end_s - time.monotonic()) > 0:
+            if not sent and flow.in_flight < connection.limits.in_flight:
+                connection.send(self._topics["status"], farewell, retain=True)
+                sent = True
+            for answer in connection.answers(left_s):
+                if flow.in_flight:
+                    flow.answered(answer, time.monotonic())
+                else:
+                    end_s = -math.inf
+        if sent:
+            connection.close()
 
     def _finished(self) -> bool:
-        if self._leave_by_s is None:
-            return False
-        return not len(self._spool) or time.monotonic() >= self._leave_by_s
+        return self._leaving and (not len(self._spool) or time.monotonic() >= self._leave_by_s)
 
-    def _topic(self, kind: str) -> str:
-        return topic(self._settings.prefix, self._sender.device, kind)
+
+def _may_be_takeover(refusal: Refusal | None) -> bool:
+    """Older brokers, and all under MQTT 3.1.1, just hang up when a second client has the id."""
+    return refusal is not None and refusal.reason is None

@@ -3,6 +3,8 @@
 A message starts in memory and reaches the file only through `save`, so a healthy link costs the
 flash nothing. What is in the file is always older than what is in memory. No fault of the disk
 escapes from here: the spool carries on in memory, and tries the file again at the next `save`.
+
+When the clock is set, the messages that wait get the times that it would have given them.
 """
 
 import logging
@@ -14,7 +16,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from probe.runtime.fault_log import FaultLog
-from probe.telemetry.spool_file import Message, NewerSpoolError, SpoolFile
+from probe.telemetry.clock_steps import ClockSetting, ClockWatch, redated
+from probe.telemetry.spool_file import Message, NewerSpoolError, SpoolFile, Waiting
 
 _log = logging.getLogger(__name__)
 _MEMORY_CAPACITY = 2000
@@ -30,11 +33,13 @@ def spool_path(state_dir: Path, device: str) -> Path:
 class Spool:
     """A bounded queue, safe to share between threads."""
 
-    def __init__(self, path: Path, capacity: int) -> None:
+    def __init__(self, path: Path, capacity: int, clock: ClockWatch | None = None) -> None:
+        self.clock = clock or ClockWatch()
+        self._setting: ClockSetting | None = None
         self._path = path
         self._capacity = capacity
         self._lock = threading.RLock()
-        self._memory: deque[Message] = deque()
+        self._memory: deque[Waiting] = deque()
         self._unsaved_drops = 0
         self._unsaved_removals = 0
         self._file: SpoolFile | None = None
@@ -58,38 +63,52 @@ class Spool:
 
     def append(self, message: Message) -> None:
         with self._lock:
-            self._memory.append(message)
+            setting = self._follow_clock()
+            self._memory.append(Waiting(message, None if self.clock.trusted else setting))
             if len(self._memory) > min(self._capacity, _MEMORY_CAPACITY):
                 self._memory.popleft()
                 self._unsaved_drops += 1
 
-    def oldest(self, kinds: Collection[str]) -> Message | None:
+    def oldest(self, kinds: Collection[str], but: Collection[Message] = ()) -> Message | None:
+        """The message to send. Its time is final from now on, so that all its copies agree."""
         with self._lock:
+            self._follow_clock()
             try:
-                saved = self._file.oldest(kinds) if self._file and self._file.count else None
+                if self._file and self._file.count and (saved := self._file.oldest(kinds, but)):
+                    return saved
             except sqlite3.Error as error:
                 self._fail(error)
-                saved = None
-            return saved or next((m for m in self._memory if m.kind in kinds), None)
+            for waiting in self._memory:
+                if waiting.message.kind in kinds and waiting.message not in but:
+                    waiting.dated_by = None
+                    return waiting.message
+            return None
 
-    def remove(self, message: Message) -> None:
-        """Forget what `oldest` gave, unless it has been dropped meanwhile."""
+    def remove(self, message: Message, *, dropped: bool = False) -> None:
+        """Forget the oldest of its kind, unless a full spool has shed it meanwhile."""
         with self._lock:
-            if message in self._memory:
-                self._memory.remove(message)
-            elif message == self.oldest([message.kind]) and self._file:
-                try:
-                    self._file.remove_oldest(message.kind)
-                except sqlite3.Error as error:
-                    self._fail(error)
-                    return
+            try:
+                saved = bool(self._file and self._file.count and self._file.remove(message))
+            except sqlite3.Error as error:
+                self._fail(error)
+                return
+            unsaved = (
+                None if saved else next((w for w in self._memory if w.message == message), None)
+            )
+            if unsaved:
+                self._memory.remove(unsaved)
+            if dropped and (saved or unsaved):
+                self._unsaved_drops += 1
+            if saved and self._file:
                 self._unsaved_removals += 1
                 if self._unsaved_removals % _REMOVALS_PER_WRITE == 0 or not self._file.count:
                     self.save()
 
     def save(self) -> None:
         with self._lock:
-            if not (self._memory or self._unsaved_removals or self._unsaved_drops):
+            self._follow_clock()
+            changed = self._file and self._file.has_unwritten_changes
+            if not (self._memory or self._unsaved_drops or changed):
                 return
             if self._file is None:
                 self._open()
@@ -111,10 +130,37 @@ class Spool:
                 self._file.close()
                 self._file = None
 
+    def _follow_clock(self) -> ClockSetting:
+        setting = self.clock.read()
+        if setting != self._setting:
+            self._setting = setting
+            if count := self._redate(setting):
+                _log.info("the clock was set; corrected the time of %d waiting messages", count)
+        return setting
+
+    def _redate(self, setting: ClockSetting) -> int:
+        # A clock that falls back to before the installation has lost the time, not found it.
+        forwards_only = self.clock.is_stale
+        count = 0
+        for waiting in self._memory:
+            step_s = setting.step_from(waiting.dated_by) if waiting.dated_by else 0
+            if step_s > 0 or (step_s < 0 and not forwards_only):
+                message = waiting.message
+                waiting.message = Message(message.kind, redated(message.payload, step_s))
+                waiting.dated_by = setting
+                count += 1
+        try:
+            if self._file and self._file.count:
+                count += self._file.redate(setting, forwards_only=forwards_only)
+        except sqlite3.Error as error:
+            _log.warning("cannot correct the times in the spool %s: %s", self._path, error)
+        return count
+
     def _open(self) -> None:
         try:
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._file = SpoolFile(self._path)
+            self._setting = None  # The clock may have been set since the file was written.
         except NewerSpoolError as error:
             self._faults.failed(f"{error}; until then, reports wait in memory only")
         except (OSError, sqlite3.Error) as error:

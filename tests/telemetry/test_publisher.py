@@ -1,43 +1,20 @@
 import logging
 import os
 import signal
-from contextlib import contextmanager
 
 import pytest
 import trustme
 
 from probe.errors import UsageError
 from probe.telemetry.broker import BrokerSettings, make_client
-from probe.telemetry.messages import Sender, encode, online_status
-from probe.telemetry.publisher import Publisher
+from probe.telemetry.messages import encode
 from probe.telemetry.spool import Spool
 from tests.support import ROOT
 from tests.support.mosquitto import Mosquitto, free_port, wait_for
+from tests.support.publishing import numbers, publishing, send
 from tests.support.subscriber import Subscriber, persistent_broker
 
 ACL = ROOT / "firmware_config" / "mosquitto.acl"
-
-
-@contextmanager
-def publishing(directory, url, drain_s=30, **options):
-    sender = Sender("box", "boot")
-    spool = Spool(directory / "spool.sqlite3", 1000)
-    status = online_status(sender, interval_s=10, input_kind="udp")
-    settings = BrokerSettings(url, **options)
-    publisher = Publisher(settings, sender, status, spool, retry_max_s=0.2, drain_s=drain_s)
-    publisher.start()
-    try:
-        yield publisher, spool
-    finally:
-        publisher.close()
-
-
-def send(publisher, numbers, kind="report"):
-    publisher.send(kind, [{"seq": number} for number in numbers])
-
-
-def numbers(subscriber, count, kind="report"):
-    return [payload["seq"] for payload in subscriber.await_payloads(kind, count)]
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])

@@ -88,19 +88,24 @@ def test_a_spool_of_version_1_opens(path):
     assert (len(spool), spool.dropped) == (2, 7)
     assert spool.oldest(KINDS) == Message("report", b'{"seq":7}')
     assert spool.oldest(["event"]) == Message("event", b'{"seq":0}')
+    add(spool, [1])
+    spool.close()
+    spool = Spool(path, 10)
+    assert (len(spool), spool.dropped) == (3, 7)
+    assert spool.oldest(KINDS, but=[Message("report", b'{"seq":7}')]).kind == "event"
 
 
 def test_a_newer_spool_is_refused_and_left_as_it_is(path, caplog):
     path.parent.mkdir()
     with closing(sqlite3.connect(path)) as database:
-        database.executescript("CREATE TABLE future (x); PRAGMA user_version = 2;")
+        database.executescript("CREATE TABLE future (x); PRAGMA user_version = 3;")
     before = path.read_bytes()
     spool = Spool(path, 10)
     add(spool, range(3))
     assert drain(spool) == [0, 1, 2]
     spool.close()
     assert path.read_bytes() == before
-    assert caplog.text.count("spool format 2") == 1
+    assert caplog.text.count("spool format 3") == 1
 
 
 @pytest.mark.parametrize(

@@ -1,35 +1,25 @@
-"""What `check` says of the spool and the broker."""
+"""What `check` says of the spool."""
 
 import errno
 import os
+import sqlite3
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
-from unittest.mock import ANY, MagicMock, call
-
-import pytest
+from unittest.mock import MagicMock
 
 from probe.config.records import Config, Delivery
-from probe.daemon import delivery_checks
-from probe.daemon.delivery_checks import check_broker, check_spool
+from probe.daemon.delivery_checks import check_spool
 from probe.daemon.verdicts import FAIL, OK, WARN
 from probe.sources.address import FileAddress
 from probe.telemetry.broker import BrokerSettings
-from probe.telemetry.spool_file import Message, SpoolFile
+from probe.telemetry.spool_file import Message, SpoolFile, Waiting
+from tests.support import ROOT
 
 BROKER = BrokerSettings("mqtt://127.0.0.1", prefix="tv")
 
 
-@pytest.fixture
-def box(monkeypatch):
-    box = MagicMock()
-    monkeypatch.setattr(delivery_checks, "Connection", box.Connection)
-    box.Connection.return_value.publish.return_value = None
-    return box
-
-
-def config(directory, broker=BROKER):
-    return Config(FileAddress(Path("a.ts")), "box", delivery=Delivery(broker, directory))
+def config(directory):
+    return Config(FileAddress(Path("a.ts")), "box", delivery=Delivery(BROKER, directory))
 
 
 def spool_outcome(directory):
@@ -62,7 +52,7 @@ def test_a_full_disk_fails_although_a_file_can_be_made(tmp_path, monkeypatch):
 def test_a_spool_passes_while_a_daemon_holds_it_and_is_counted_after(tmp_path):
     path = tmp_path / "spool-box.sqlite3"
     with closing(SpoolFile(path)) as spool:
-        spool.write([Message("report", b"{}")] * 3, 0, 10)
+        spool.write([Waiting(Message("report", b"{}"))] * 3, 0, 10)
         assert spool_outcome(tmp_path) == (OK, f"a running daemon holds {path}")
     assert spool_outcome(tmp_path) == (OK, f"3 messages wait in {path}")
 
@@ -75,24 +65,10 @@ def test_a_corrupt_spool_is_a_warning_and_is_left_alone(tmp_path):
     assert detail.startswith(f"cannot read {path}: ")
 
 
-def test_the_broker_is_tried_under_a_client_id_and_a_topic_of_the_check_s_own(box, tmp_path):
-    verdict = check_broker(config(tmp_path))
-    assert verdict == (OK, "mqtt://127.0.0.1 accepts this device's messages")
-    assert box.Connection.mock_calls == [
-        call(BROKER, "tv-box-check", ANY),
-        call().publish("tv/box/check", b"{}"),
-        call().close(),
-    ]
-
-
-def test_a_refusal_names_the_topics_to_allow(box, tmp_path):
-    box.Connection.return_value.publish.return_value = "Not authorized"
-    assert check_broker(config(tmp_path)) == (
-        FAIL,
-        "mqtt://127.0.0.1 refuses tv/box/check: Not authorized; let this device write tv/box/+",
-    )
-
-
-def test_the_older_mqtt_is_a_warning_because_it_hides_refusals(box, tmp_path):
-    verdict, detail = check_broker(config(tmp_path, replace(BROKER, mqtt_version="3.1.1")))
-    assert (verdict, "hides refusals" in detail) == (WARN, True)
+def test_a_spool_of_version_1_is_counted_and_left_for_the_release_that_wrote_it(tmp_path):
+    path = tmp_path / "spool-box.sqlite3"
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript((ROOT / "tests" / "telemetry" / "spool_v1.sql").read_text())
+    before = path.read_bytes()
+    assert spool_outcome(tmp_path) == (OK, f"2 messages wait in {path}")
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])

@@ -1,0 +1,6 @@
+"""The checks of the spool and the broker."""
+
+from probe.daemon.delivery_checks.broker import check_broker
+from probe.daemon.delivery_checks.spool import check_spool
+
+__all__ = ["check_broker", "check_spool"]
