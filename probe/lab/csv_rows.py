@@ -1,7 +1,6 @@
 """CSV text as rows of trimmed cells, none of which is too long or runs on past a stray quote."""
 
 import csv
-import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -22,16 +21,17 @@ class Row(NamedTuple):
 
 def csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty."""
-    source = io.StringIO(text)
-    line, offset = 1, 0
+    line, offset, taken = 1, 0, 0
 
     def lines() -> Iterator[str]:
         # A quoted cell may span lines, so both faults show only while the reader asks for more.
-        for each in source:
-            if source.tell() - offset > LONGEST_ROW:
+        nonlocal taken
+        while (start := taken) < len(text):
+            taken = text.find("\n", start) + 1 or len(text)
+            if taken - offset > LONGEST_ROW:
                 raise csv.Error(f"the row is over the limit of {LONGEST_ROW:,} characters")
-            yield each
-        if source.tell() > offset:
+            yield text[start:taken]
+        if taken > offset:
             raise csv.Error("a quote is never closed")
 
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
@@ -40,7 +40,7 @@ def csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
             cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in row] if any(row) else []
             if any(cells):
                 yield Row(line, offset, cells)
-            line, offset = reader.line_num + 1, source.tell()
+            line, offset = reader.line_num + 1, taken
     except csv.Error as error:
         raise ProbeError(
             f"{path}, line {line}: {error}; check its quotes, and save it as CSV"

@@ -1,6 +1,7 @@
 """CSV files as spreadsheets save them: any common delimiter, title rows, decimal commas."""
 
 import itertools
+import logging
 import math
 import operator
 import re
@@ -14,6 +15,7 @@ import numpy as np
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
 from probe.lab.csv_rows import Row, csv_rows
+from probe.runtime.text import printable
 from probe.runtime.user_files import SHEET, read_user_text
 
 MOST_LINES = 2_000_000
@@ -24,9 +26,11 @@ LONGEST_TITLE = 65_536
 LARGEST_NUMBER = 1e100
 """Sums of squares stay finite."""
 
+_log = logging.getLogger(__name__)
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=([^\w"\n])"?\n', re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_FORMATTED_NUMBER = re.compile(r"[+-]?\d[\d .,']*+(%|[a-zA-Z/]{1,6})?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -48,6 +52,17 @@ class Sheet:
             raise self.error(cells.index(""), f"'{column}' is empty; fill it in or remove the row")
         return cells
 
+    def labels(self, column: str) -> list[str]:
+        """A column of names that group the rows, as `label` spells them."""
+        labels = [label(cell) for cell in self.texts(column)]
+        by_letters: dict[str, str] = {}
+        for name in dict.fromkeys(labels):
+            twin = by_letters.setdefault(re.sub(r"[\W_]+", " ", name).strip(), name)
+            if twin != name:
+                self.warn(labels.index(name), f"{name!r:.60} and {twin!r:.60} count as two names")
+                break
+        return labels
+
     def numbers(self, column: str, low: float = -math.inf, high: float = math.inf) -> FloatArray:
         """A column of finite numbers from `low` to `high`."""
         cells = [_plain(cell) for cell in self.texts(column)]
@@ -62,12 +77,23 @@ class Sheet:
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of a column is numbers, so that `numbers` should judge the rest."""
-        count = sum(bool(_NUMBER.fullmatch(_plain(cell))) for cell in self._cells(column))
-        return 2 * count > len(self.rows)
+        return self._mostly(_NUMBER, column)
+
+    def looks_numeric(self, column: str) -> bool:
+        """Whether most of a column is numbers, once units and thousands separators are allowed."""
+        return self._mostly(_FORMATTED_NUMBER, column)
 
     def error(self, index: int, message: str) -> ProbeError:
         """A failure that names the line of row `index`."""
         return ProbeError(f"{self.path}, line {self.lines[index]}: {message}")
+
+    def warn(self, index: int, message: str) -> None:
+        """Tell of something in row `index` that is probably a slip, but may be meant."""
+        _log.warning("%s", printable(str(self.error(index, message))))
+
+    def _mostly(self, form: re.Pattern[str], column: str) -> bool:
+        count = sum(bool(form.fullmatch(_plain(cell))) for cell in self._cells(column))
+        return 2 * count > len(self.rows)
 
     def _cells(self, column: str) -> list[str]:
         count = self.columns.count(column)
@@ -138,7 +164,7 @@ def _body(
     width = len(columns)
     most_rows = min(most_rows, MOST_CELLS // width)
     body = {}
-    for line, _, cells in rows:
+    for count, (line, _, cells) in enumerate(rows, 1):
         if any(cells[width:]):
             raise ProbeError(
                 f"{path}, line {line}: more cells than the header has; "
@@ -147,7 +173,7 @@ def _body(
         filled = (*cells[:width], *[""] * (width - len(cells)))
         if not all(map(operator.eq, map(column_name, filled), columns)):  # the header, repeated
             body[line] = filled
-        if len(body) > most_rows:
+        if max(len(body), count - len(body)) > most_rows:
             raise ProbeError(
                 f"{path} has over {most_rows:,} rows, the limit for such a sheet of {width:,} "
                 "columns; give one row for each clip or fixation, and only the columns in use"

@@ -64,12 +64,13 @@ def check_size(path: Path, kind: FileKind) -> None:
 
 def read_user_text(path: Path, kind: FileKind) -> str:
     """The text of a file or a pipe, without its byte-order mark and with `\\n` line ends."""
+    check_size(path, kind)
     try:
         with path.open("rb") as file:
             raw = file.read(kind.most_bytes + 1)
     except OSError as cause:
         raise kind.error(f"cannot read {path}: {cause.strerror}; check the path") from cause
-    if len(raw) > kind.most_bytes:
+    if len(raw) > kind.most_bytes:  # a pipe or a device states no size
         raise kind.too_large(path)
     encoding = _encoding(raw)
     if "\0" in raw.decode(encoding, "ignore"):

@@ -75,6 +75,29 @@ def test_a_name_in_another_code_page_is_refused_with_the_remedy(tmp_path):
         read_ratings(tmp_path / "scores.csv", Scale()).files("clip")
 
 
+@pytest.mark.parametrize(
+    ("last", "warning"),
+    [
+        ("NEWS", ""),
+        ("news 2", ""),
+        ("News.", "line 3: 'news.' and 'news' count as two names"),
+        ("Average:", "line 3: 'average' counts as a clip; remove the row if it is a summary"),
+    ],
+)
+def test_a_likely_slip_that_changes_the_result_is_named(tmp_path, caplog, last, warning):
+    (tmp_path / "scores.csv").write_text(f"content,mos\nnews,4\n{last},3\n")
+    read_ratings(tmp_path / "scores.csv", Scale())
+    assert "".join(caplog.messages).partition(", ")[2] == warning
+
+
+@pytest.mark.parametrize("cell", ["8 258", "8\xa0258,5", "1.234.567", "12 %", "8258 kbit/s"])
+def test_a_column_of_formatted_numbers_is_not_left_out_in_silence(tmp_path, caplog, cell):
+    (tmp_path / "scores.csv").write_text(f"codec;rate;psnr;mos\nh264;{cell};30;4\n", "utf-8")
+    assert read_ratings(tmp_path / "scores.csv", Scale()).metric_columns() == ["psnr"]
+    (warning,) = caplog.messages
+    assert "'rate' is left out; to judge it, write numbers without units" in warning
+
+
 REFUSED = {
     "stray quote": ('mos,note\n1,fine\n2,"odd\n3,fine\n', "line 3: a quote is never closed"),
     "long cell": ("mos,note\n1," + "x" * 70_000, "line 2: .* limit of 65,536 characters"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from probe.arrays import FloatArray
 from probe.errors import ProbeError
+from probe.lab.sheet import LARGEST_NUMBER
 from probe.runtime.nesting import read_json
 from probe.runtime.user_files import FIT
 
@@ -38,6 +39,8 @@ def read_fitted(path: Path, name: str, version: int, parse: Callable[[Any], Fitt
 
 def finite_array(field: Any, shape: tuple[int, ...]) -> FloatArray:
     array = np.array(field, np.float64)
-    if array.shape != shape or not np.isfinite(array).all():
-        raise ValueError(f"expected {' by '.join(map(str, shape))} numbers")
+    if array.shape != shape or not (np.abs(array) <= LARGEST_NUMBER).all():
+        raise ValueError(
+            f"expected {' by '.join(map(str, shape))} numbers, none over {LARGEST_NUMBER:g}"
+        )
     return array

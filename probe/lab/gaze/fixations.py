@@ -61,10 +61,10 @@ def read_fixations(path: Path) -> RecordedGaze:
     points = np.stack((sheet.numbers("x"), sheet.numbers("y")), 1)
     if np.abs(points).max() <= 1:
         raise ProbeError(f"{path}: no 'x' or 'y' is above 1; give them in pixels")
-    named = sheet.texts("video") if "video" in sheet.columns else [""] * len(points)
+    named = sheet.labels("video") if "video" in sheet.columns else [""] * len(points)
     rows_by_video: dict[str, list[int]] = {}
     for row, name in enumerate(named):
-        rows_by_video.setdefault(label(name), []).append(row)
+        rows_by_video.setdefault(name, []).append(row)
     return RecordedGaze(Fixations(start_s, end_s, points), rows_by_video)
 
 

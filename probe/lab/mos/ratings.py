@@ -15,6 +15,7 @@ MOST_RATINGS = 3000
 """The similarity of every pair is held in memory."""
 
 _DESCRIPTIONS = ("clip", "reference", "content", "ci95")
+_SUMMARY_NAMES = {"average", "mean", "total"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +48,16 @@ class Ratings:
         return None
 
     def metric_columns(self) -> list[str]:
+        """The columns of plain numbers. One that only looks so is left out with a warning."""
         taken = ("", self.score_column, *_DESCRIPTIONS)
-        return [c for c in self.sheet.columns if c not in taken and self.sheet.is_numeric(c)]
+        metrics = []
+        for column in (name for name in self.sheet.columns if name not in taken):
+            if self.sheet.is_numeric(column):
+                metrics.append(column)
+            elif self.sheet.looks_numeric(column):
+                remedy = "to judge it, write numbers without units or thousands separators"
+                self.sheet.warn(0, f"'{column:.40}' is left out; {remedy}")
+        return metrics
 
     def tolerance(self) -> FloatArray | float:
         """The error past which a prediction is an outlier, on the scale of 1 to 5."""
@@ -64,5 +73,7 @@ def read_ratings(path: Path, scale: Scale, score_column: str = "mos") -> Ratings
     score_column = column_name(score_column)
     sheet = read_sheet(path, (score_column,), MOST_RATINGS)
     scores = sheet.numbers(score_column, *sorted((scale.worst, scale.best)))
-    contents = list(map(label, sheet.texts("content"))) if "content" in sheet.columns else None
+    contents = sheet.labels("content") if "content" in sheet.columns else None
+    if summary := _SUMMARY_NAMES & {label(cell).rstrip(":") for cell in sheet.rows[-1][:1]}:
+        sheet.warn(-1, f"'{min(summary)}' counts as a clip; remove the row if it is a summary")
     return Ratings(sheet, score_column, scale, scale.to_mos(scores), contents)

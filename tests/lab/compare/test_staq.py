@@ -134,8 +134,13 @@ def test_features_that_are_cut_short_or_newer_are_refused(original, tmp_path):
     np.savez(path, **arrays | {"vectors": arrays["vectors"][1:]})
     with pytest.raises(ProbeError, match="not a whole file"):
         Reference(path, Options())
-    header = json.dumps(json.loads(str(arrays["header"])) | {"version": 2})
-    np.savez(path, **arrays | {"header": header})
+    header = json.loads(str(arrays["header"]))
+    for period_s in (0, "long", float("inf")):
+        wrong = header | {"clip": header["clip"] | {"period_s": period_s}}
+        np.savez(path, **arrays | {"header": json.dumps(wrong)})
+        with pytest.raises(ProbeError, match="not a whole file"):
+            Reference(path, Options())
+    np.savez(path, **arrays | {"header": json.dumps(header | {"version": 2})})
     with pytest.raises(ProbeError, match="is version 2"):
         Reference(path, Options())
 

@@ -1,6 +1,7 @@
 """All that STAQ needs of a reference, and the file that holds it."""
 
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -100,7 +101,7 @@ def load_features(path: Path) -> Features:
                     f"release reads version {VERSION} of {FORMAT}; save the features again"
                 )
             sketches = _sketches(archive["times_s"], archive["sketches"])
-            outline, step = Outline(**header["clip"]), header["step"]
+            outline, step = _outline(header["clip"]), header["step"]
             features = Features(outline, sketches, step, archive["vectors"], archive["channels"])
         _check_shapes(features)
     except _FAULTS_OF_A_WRONG_ARCHIVE as error:
@@ -115,6 +116,14 @@ def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
         raise STAQ_FEATURES.too_large(f"{path}, unpacked,")
     if archive.getinfo("header.npy").file_size > _LARGEST_HEADER_BYTES:
         raise ValueError("the header is too long")
+
+
+def _outline(fields: dict[str, Any]) -> Outline:
+    outline = Outline(**fields)
+    finite = all(value is None or math.isfinite(value) for value in fields.values())
+    if not finite or outline.period_s <= 0 or outline.stated_rate == 0:
+        raise ValueError(f"the clip is {outline}")
+    return outline
 
 
 def _sketches(times_s: FloatArray, lumas: ByteArray) -> list[Sketch]:
