@@ -105,11 +105,16 @@ class Dating(Generic[_Item]):
         if message.boot not in (None, receiver.boot):
             dated = self._release(device)
             receiver.boot, receiver.clock = message.boot, BootClock(receiver.clock)
+        if reading:
+            receiver.clock.observe(reading)
+        if reading and reading.is_fresh and device not in self._holds:
+            # Nearly every report. It would get the same time below, at more cost.
+            receiver.last_move = message.time, message.time
+            return [*dated, (item, message.time)]
         hold = self._holds.setdefault(device, _Hold(receiver))
         hold.messages.append((item, message))
         if reading is None:
             return dated + (self._release(device) if len(hold.messages) == 1 else [])
-        receiver.clock.observe(reading)
         if receiver.clock.can_judge(reading):
             return dated + self._release(device)
         # A time that is most likely wrong is worth the wait for the next interval's report.

@@ -5,7 +5,6 @@ service's name, and a faulty receiver may send anything, so each gets only so ma
 """
 
 import logging
-from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 
@@ -17,7 +16,10 @@ MAX_VALUES_PER_TAG = 32
 MAX_FIELD_NAMES = 256
 _OTHER = "other"
 _SERVICES = 100_000
-_FIELDS = "field"
+_REPORT_TAGS = ("name", "codec", "state", "method")
+_EVENT_TAGS = ("alarm",)
+_FIELD = "field"
+_NONE: frozenset[str] = frozenset()
 
 _log = logging.getLogger(__name__)
 
@@ -31,35 +33,26 @@ class Vocabulary:
         """With `other` for a tag value beyond the limit, and without a field beyond it."""
         service = message.device, message.service_id
         words = self._words.get(service) or self._words.put(service, {})
+        for tag in _EVENT_TAGS if isinstance(message, Event) else _REPORT_TAGS:
+            value = getattr(message, tag)
+            if value not in words.get(tag, ()):
+                words[tag] = _extended(words.get(tag, _NONE), (value,), MAX_VALUES_PER_TAG)
+                if value not in words[tag]:
+                    self._warn(message, MAX_VALUES_PER_TAG, tag)
+                    message = replace(message, **{tag: _OTHER})  # type: ignore[arg-type]
+        if isinstance(message, Report) and not words.get(_FIELD, _NONE).issuperset(message.numbers):
+            offered = tuple(message.numbers)
+            known = words[_FIELD] = _extended(words.get(_FIELD, _NONE), offered, MAX_FIELD_NAMES)
+            if not known.issuperset(offered):
+                self._warn(message, MAX_FIELD_NAMES, _FIELD)
+                numbers = {name: message.numbers[name] for name in offered if name in known}
+                message = replace(message, numbers=numbers)
+        return message
 
-        def admits(kind: str, offered: Collection[str], limit: int) -> bool:
-            known = words.get(kind, frozenset())
-            if known.issuperset(offered):
-                return True
-            words[kind] = _extended(known, tuple(offered), limit)
-            if words[kind].issuperset(offered):
-                return True
-            self._excess.warn(
-                "%s, service %s, has sent over %d different %ss; further ones are not stored",
-                *(*service, limit, kind),
-            )
-            return False
-
-        def tag(kind: str, value: str) -> str:
-            return value if admits(kind, (value,), MAX_VALUES_PER_TAG) else _OTHER
-
-        if isinstance(message, Event):
-            return replace(message, alarm=tag("alarm", message.alarm))
-        numbers = message.numbers
-        if not admits(_FIELDS, numbers, MAX_FIELD_NAMES):
-            numbers = {name: value for name, value in numbers.items() if name in words[_FIELDS]}
-        return replace(
-            message,
-            name=tag("name", message.name),
-            codec=tag("codec", message.codec),
-            state=tag("state", message.state),
-            method=tag("method", message.method),
-            numbers=numbers,
+    def _warn(self, message: Report | Event, limit: int, kind: str) -> None:
+        self._excess.warn(
+            "%s, service %s, has sent over %d different %ss; further ones are not stored",
+            *(message.device, message.service_id, limit, kind),
         )
 
 
