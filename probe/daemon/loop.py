@@ -70,7 +70,7 @@ class Loop:
                 self._analysis.select(service_id)
                 self._silence.hear(now_s)
             case End():
-                self._note_silence(now_s)
+                self._note_silence(self._inbox.ended_s)
                 self._close_period(last=True)
                 return item
             case None:

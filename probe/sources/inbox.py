@@ -1,5 +1,6 @@
 """The queue between receiving and analysis. Neither side ever waits for the other."""
 
+import math
 import threading
 import time
 from collections import Counter, deque
@@ -34,6 +35,8 @@ class Inbox:
         """Set by the analysis, for a source that can filter."""
         self.cause: Cause | None = None
         """Set by the source: why it has no bytes to give, if it knows. Its next bytes clear it."""
+        self.ended_s = math.inf
+        """When the input ended. A backlog may reach the `End` much later."""
         self.heartbeat_s = monotonic()
         """When the source last showed that it is not stuck."""
 
@@ -60,6 +63,8 @@ class Inbox:
 
     def mark(self, item: Break | Selection | End) -> None:
         with self._lock:
+            if isinstance(item, End):
+                self.ended_s = min(self.ended_s, self._monotonic())
             if not self._items or self._items[-1] != item:
                 self._items.append(item)
 

@@ -224,6 +224,15 @@ def test_the_end_is_reported_and_handed_back():
     assert (bench.steps(), bench.reported("no_signal")) == (["finish", "take_period"], [False])
 
 
+def test_the_time_that_a_backlog_takes_after_the_end_is_no_silence():
+    bench = Bench().at(1)
+    bench.inbox.put(b"data")
+    bench.inbox.mark(End())
+    bench.turn()
+    bench.at(8).turn()
+    assert (bench.reported("no_signal_s"), "note_silence" in bench.steps()) == ([0], False)
+
+
 def test_a_run_that_ends_with_nothing_still_reports_once():
     bench = Bench(EMPTY)
     bench.take(End())
