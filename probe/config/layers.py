@@ -12,13 +12,19 @@ from probe.config.keys import FORMAT_VERSION, KEYS, variable_of
 from probe.errors import UsageError
 from probe.runtime.nesting import read_toml_text
 from probe.runtime.text import printable
-from probe.runtime.user_files import CONFIGURATION, PASSWORD, PEM, check_size
+from probe.runtime.user_files import CONFIGURATION, MOS_TABLE, PASSWORD, PEM, check_size
 
 _log = logging.getLogger(__name__)
 CONFIG_VARIABLE = "WMBER_CONFIG"
 _TABLES = {key.rpartition(".")[0] for key in KEYS}
-_KIND_OF_FILE = {"password_file": PASSWORD, "ca_file": PEM, "cert_file": PEM, "key_file": PEM}
-"""By a key's last part. Their sizes are checked here, before any input or broker is waited for."""
+_KIND_OF_FILE = {
+    "password_file": PASSWORD,
+    "ca_file": PEM,
+    "cert_file": PEM,
+    "key_file": PEM,
+    "mos_table": MOS_TABLE,
+}
+"""By a key's last part. Their sizes are checked here, before they are read or input awaited."""
 _SHOWN_CHARACTERS = 100
 
 Values = dict[str, Any]

@@ -1,5 +1,7 @@
 """TOML's own ways to nest, and values too long for any use."""
 
+import os
+
 import pytest
 
 from probe.config.layers import file_values
@@ -44,6 +46,14 @@ def test_excess_is_refused_in_a_short_message(values, text, cause):
     with pytest.raises(UsageError, match=rf"probe\.toml.*{cause}") as refusal:
         values(text)
     assert len(str(refusal.value)) < 400
+
+
+@pytest.mark.parametrize("key", ["analysis.mos_table", "http.password_file", "mqtt.ca_file"])
+def test_a_huge_file_is_refused_as_soon_as_a_key_names_it(values, tmp_path, key):
+    (tmp_path / "huge").touch()
+    os.truncate(tmp_path / "huge", 1 << 30)
+    with pytest.raises(UsageError, match=f"{key}: .*huge is larger than"):
+        values(f"{key} = 'huge'")
 
 
 @pytest.mark.parametrize("quotes", ['"', "'", '"""', "'''"])
