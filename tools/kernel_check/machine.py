@@ -56,6 +56,8 @@ class Machine:
             shutil.copytree(HERE / files, self._share, ignore=_BUILT, dirs_exist_ok=True)
         shutil.copyfile(face_model(), self._share / "faces.tflite")
         _write_certificates(self._share)
+        if not (self._share / "multiplex.ts").exists():
+            _write_multiplex(self._share / "multiplex.ts")
 
     def run(self, scenario: Path, limit_s: int) -> str:
         """The scenario's output. It is kept in `logs/`, with the guest's journal."""
@@ -105,6 +107,7 @@ class Machine:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                pass_fds=[self._lock.fileno()],  # A guest can outlive a check that is killed.
             ).returncode
 
 
@@ -115,6 +118,17 @@ def _image_name(recipe: Path) -> str:
     sources = [recipe, *sorted(ROOT.glob("probe/*.c"))]
     content = repr(packages).encode() + b"".join(path.read_bytes() for path in sources)
     return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _write_multiplex(path: Path) -> None:
+    """Services 1 and 2, on PIDs 256 and 257, at 100 kB/s. It outlasts a scenario without a seam."""
+    options = (
+        "-v error -y -f lavfi -i testsrc2=s=176x144:r=25 -t 1200 -map 0 -map 0 -c:v mpeg2video "
+        "-b:v 150k -program program_num=1:st=0 -program program_num=2:st=1 -muxrate 800k -f mpegts"
+    )
+    unfinished = path.with_suffix(".part")
+    subprocess.run(["ffmpeg", *options.split(), unfinished], stdin=subprocess.DEVNULL, check=True)
+    unfinished.rename(path)
 
 
 def _write_certificates(directory: Path) -> None:

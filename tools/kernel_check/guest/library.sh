@@ -23,6 +23,15 @@ configure() {  # LINE...: the unit's configuration
     printf '%s\n' "$@" >/etc/wmber-probe/config.toml
 }
 
+adapt_unit() {  # LINE...: for its [Service]
+    mkdir -p /etc/systemd/system/wmber-probe.service.d
+    printf '%s\n' '[Service]' "$@" >>/etc/systemd/system/wmber-probe.service.d/scenario.conf
+    systemctl daemon-reload
+}
+
+# On a busy host the emulated core is always full, and the unit would get a tenth of it.
+share_the_cpu() { adapt_unit CPUWeight=100 CPUQuota=; }
+
 unit() {  # PROPERTY
     systemctl show -P "$1" wmber-probe
 }
@@ -48,7 +57,7 @@ load_module() {  # NAME [PARAMETER...]: any module of the guest's kernel
 
 tune_in() {  # A clean multiplex on the demux, and a viewer who watches its first service.
     modprobe memdvb && udevadm settle
-    python3 peers.py loop two_services.ts /dev/dvb/adapter0/dvr0 &
+    python3 peers.py aerial multiplex.ts /dev/dvb/adapter0/dvr0 &
     aerial=$!
     python3 player.py watch 256 &
     viewer=$!

@@ -1,4 +1,4 @@
-"""What the daemon talks to in the guest: `peers.py NAME ARGUMENT...` runs until it is killed."""
+"""What the daemon talks to in the guest: `peers.py NAME ARGUMENT...` runs until its stream ends."""
 
 import os
 import socket
@@ -12,22 +12,25 @@ from pathlib import Path
 _BYTES_PER_S = 100_000
 _DATAGRAM_BYTES = 7 * 188
 _LOST_ONE_IN = 40
+_SHORTEST_SLEEP_S = 0.1
+"""Waking is dear in an emulator."""
 
 
 def _paced(file: str) -> Iterator[bytes]:
-    """The file's datagrams in real time, again and again."""
-    data, due_s = Path(file).read_bytes(), time.monotonic()
-    while True:
-        for at in range(0, len(data), _DATAGRAM_BYTES):
+    """The file's datagrams in real time."""
+    due_s = time.monotonic()
+    with Path(file).open("rb", buffering=1 << 16) as stream:
+        while datagram := stream.read(_DATAGRAM_BYTES):
             due_s += _DATAGRAM_BYTES / _BYTES_PER_S
-            time.sleep(max(due_s - time.monotonic(), 0))
-            yield data[at : at + _DATAGRAM_BYTES]
+            if (early_s := due_s - time.monotonic()) > _SHORTEST_SLEEP_S:
+                time.sleep(early_s)
+            yield datagram
 
 
-def loop(file: str, device: str) -> None:
-    aerial = os.open(device, os.O_WRONLY)
+def aerial(file: str, device: str) -> None:
+    demux = os.open(device, os.O_WRONLY)
     for datagram in _paced(file):
-        os.write(aerial, datagram)
+        os.write(demux, datagram)
 
 
 def lossy_multicast(file: str, group: str, port: str, interface: str) -> None:
@@ -91,5 +94,5 @@ def _serial_line(port: str) -> int:
 
 
 if __name__ == "__main__":
-    peers: list[Callable[..., None]] = [loop, lossy_multicast, http, names, tuner, technician]
+    peers: list[Callable[..., None]] = [aerial, lossy_multicast, http, names, tuner, technician]
     {peer.__name__: peer for peer in peers}[sys.argv[1]](*sys.argv[2:])

@@ -2,9 +2,19 @@
 etc=/etc/wmber-probe
 secure=('broker = "mqtts://broker.test:8883"' 'mqtt.ca_file = "ca.pem"' 'mqtt.cert_file = "client.pem"'
     'mqtt.retry_max_s = 2' 'interval = 3')
-switch_to() { configure "${secure[@]}" "$@"; systemctl reload wmber-probe; }
+reloads() { logged 'configuration is reloaded' | wc -l; }
+reloaded_since() { [ "$(reloads)" -gt "$1" ]; }
+switch_to() {
+    local before=$(reloads)
+    configure "${secure[@]}" "$@"
+    systemctl reload wmber-probe
+    within 180 reloaded_since "$before" >/dev/null
+    : >/root/reports
+}
 spooled() { grep -a '"seq":1,' /var/lib/wmber-probe/spool-*; }
 in_memory() { grep "$1" "/proc/$(unit MainPID)/maps"; }
+
+share_the_cpu
 
 # A broker that is known by name alone, and demands a certificate. It starts late.
 echo 'nameserver 127.0.0.1' >/etc/resolv.conf
@@ -33,14 +43,13 @@ result spool-delivered "$(within 30 reported '"seq":0,')" yes
 kill "$aerial" "$viewer"
 
 # USB serial ports, plugged in while it runs. The kernel is both the host and the adapter.
-python3 peers.py http two_services.ts 8001 &
+python3 peers.py http multiplex.ts 8001 &
 server=$!
 http=('input = "http://localhost:8001/1:0:1"' 'decode = "never"')
-load_module dummy_hcd && load_module g_serial
+load_module -a dummy_hcd usb_f_acm usb_f_serial && load_module g_serial
 within 30 test -e /dev/ttyACM0 >/dev/null && udevadm settle
 python3 peers.py tuner /dev/ttyGS0 &
 peer=$!
-: >/root/reports
 switch_to "${http[@]}" 'tuner.serial_port = "/dev/ttyACM0"' 'tuner.query = "?"' "tuner.patterns.cnr_db = 'CNR=(.+)'"
 result tuner-on-ttyACM "$(within 60 reported '"tuner_cnr_db":12.5')" yes
 result http-on-loopback "$(within 60 reported '"tuner_cnr_db":12.5' '"state":"ok"')" yes
@@ -59,7 +68,7 @@ kill $peer $server
 
 # No route leads to the group, so only `interface` can join it. Its losses are decoded, with faces.
 add_interface iptv0
-python3 peers.py lossy_multicast two_services.ts 239.1.1.1 5000 iptv0 &
+python3 peers.py lossy_multicast multiplex.ts 239.1.1.1 5000 iptv0 &
 switch_to 'input = "udp://239.1.1.1:5000?interface=iptv0"' 'service = 1' 'analysis.face_model = "faces.tflite"'
 result multicast-on-an-interface "$(within 120 reported '"socket_drops"' '"state":"ok"')" yes
 result decoding "$(within 180 reported '"socket_drops"' '"method":"measured"' '"damaged_frames":[1-9]')" yes

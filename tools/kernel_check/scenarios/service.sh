@@ -5,9 +5,8 @@ has_restarted() { [ "$(unit NRestarts) $(unit SubState)" = "$1 running" ]; }
 has_process() { [ "$(unit MainPID)" != 0 ]; }
 numbers() { grep -o '"boot":"[0-9a-f]*","seq":[0-9]*' /root/reports | uniq; }
 
-mkdir /etc/systemd/system/wmber-probe.service.d
-printf '%s\n' '[Service]' WatchdogSec=20 RestartSec=1 >/etc/systemd/system/wmber-probe.service.d/quick.conf
-systemctl daemon-reload
+share_the_cpu
+adapt_unit WatchdogSec=20 RestartSec=1
 configure "${base[@]}" 'interval = 3'
 subscribe
 
@@ -36,7 +35,7 @@ sleep 20
 result same-process-fed-the-watchdog "$(unit MainPID) $(unit SubState)" "$pid running"
 result one-boot-without-a-gap "$(numbers | cut -d, -f1 | uniq | wc -l) $(numbers | tail -1 | cut -d: -f3)" \
     "1 $(($(numbers | wc -l) - 1))"
-result no-false-error "$(grep -cE '"(continuity_errors|lost_frames|damaged_frames)":[1-9]|"alarm_\w+":true' /root/reports)" 0
+result no-false-error "$(grep -E '"(\w+_errors|lost_frames|damaged_frames)":[1-9]|"alarm_\w+":true' /root/reports)" ""
 
 kill -STOP "$pid"
 result watchdog-restarts-a-hung-daemon "$(within 150 has_restarted $((restarts + 1)))" yes
