@@ -64,7 +64,7 @@ class Monitor:
         self._last_pes_s = 0.0
         self._refusal_logged = False
         self._last: FrameScore | None = None
-        self._has_picture = False
+        self.has_picture = False
         """Whether any frame of this period has arrived."""
 
     @property
@@ -120,7 +120,7 @@ class Monitor:
         """The state and the scores since the last call."""
         scores, self._pool = self._pool.scores(), self._new_pool()
         received, self._received = self._received, False
-        has_picture, self._has_picture = self._has_picture, False
+        has_picture, self.has_picture = self.has_picture, False
         counts = Scores(scores.frames, scores.damaged_frames, scores.lost_frames)
         absent_s = self.account.take_absent_s(lull)
         if 2 * traffic.scrambled_packets > traffic.packets:
@@ -183,7 +183,7 @@ class Monitor:
                 moment = damage.frame.moment
                 if moment and (owed := self.account.ledger.take_owed(moment.time_s)):
                     self._add_lost(owed)
-                self._has_picture = True
+                self.has_picture = True
             elif not self.account.ledger.less_credit(1):
                 continue
             if self.shown_size is None:

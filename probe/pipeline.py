@@ -59,7 +59,7 @@ class Pipeline:
 
     def restart(self, service_id: int | None) -> None:
         """Forget the stream and the period so far, and follow this service, or all."""
-        self._demux = Demux(service_id, filtered=self._settings.filtered)
+        self._demux = Demux(service_id)
         self._services: dict[_Key, tuple[Service, Monitor]] = {}
         self._departed: dict[_Key, tuple[Service, Monitor]] = {}
         """Services that left during this period. Those that had frames are still reported."""
@@ -110,8 +110,17 @@ class Pipeline:
         for _, monitor in self._services.values():
             monitor.set_effort(effort)
 
-    def wanted_pids(self) -> frozenset[int]:
-        return self._demux.wanted_pids()
+    def learn(self, sections: Iterable[tuple[int, bytes]]) -> None:
+        """Take tables that were read before this input began, each with its PID."""
+        self.feed_events(self._demux.learn(sections))
+
+    def pass_only(self, pids: frozenset[int]) -> None:
+        """From here on a filter lets only these PIDs through. The others' absence is no fault."""
+        self._demux.pass_only(pids)
+
+    def has_pictures(self) -> bool:
+        """Whether any frame has been scored since the last summary."""
+        return any(monitor.has_picture for _, monitor in self._services.values())
 
     def listed_service_ids(self) -> tuple[int, ...]:
         return self._demux.listed_service_ids()

@@ -28,8 +28,6 @@ class Settings:
     pooling: str | None = None
     audit_interval_s: float = 60
     """Zero turns the audit off."""
-    filtered: bool = False
-    """The input carries only the PIDs that the pipeline asks for."""
     keep_maps: bool = False
     """Hand on `FrameMaps` with each decoded frame, clean ones too."""
     keep_thumbnails: bool = False

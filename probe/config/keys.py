@@ -1,11 +1,14 @@
 """Every key and how its value is read. Defaults stand in the records that take the values."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from probe.config.values import Reader, choice, flag, integer, number, path, pattern, text, word
+from probe.errors import UsageError
 from probe.receiver.serial_tuner import QUANTITIES
 from probe.settings import DECODE_MODES
-from probe.sources.address import Address, parse_address
+from probe.sources.address import Address, HttpAddress, parse_address
+from probe.sources.dvb.options import FEWEST_FILTERS, OUTPUTS
 from probe.telemetry.broker import MQTT_VERSIONS
 from probe.telemetry.topics import check_device_id, check_prefix
 
@@ -17,6 +20,17 @@ _BAUD = integer(50, 4_000_000)
 
 def _address(value: object, base: Path) -> Address:
     return parse_address(word(value, base), base)
+
+
+def _web_server(value: object, base: Path) -> str:
+    """A wrong one is not repeated in the error, as it may hold a password."""
+    with suppress(UsageError, ValueError):
+        if isinstance(address := _address(value, base), HttpAddress) and "?" not in address.url:
+            return address.url
+    raise UsageError(
+        "give a URL such as http://127.0.0.1, "
+        "and any login in openwebif.username and openwebif.password_file"
+    )
 
 
 KEYS: dict[str, Reader] = {
@@ -53,6 +67,12 @@ KEYS: dict[str, Reader] = {
     "alarms.clear_after": integer(1, 10_000),
     "http.username": word,
     "http.password_file": path,
+    "dvb.filters": integer(FEWEST_FILTERS, 256),
+    "dvb.output": choice(*OUTPUTS),
+    "dvb.turn_s": number(1, _DAY_S),
+    "openwebif.url": _web_server,
+    "openwebif.username": word,
+    "openwebif.password_file": path,
     "tuner.frontend": path,
     "tuner.serial_port": path,
     "tuner.baud": _BAUD,

@@ -5,16 +5,26 @@ from pathlib import Path
 
 from probe.config.defaults import default_device_id, default_state_dir
 from probe.config.layers import CONFIG_VARIABLE, Values, environment_values, file_values
-from probe.config.records import Config, Delivery, HttpLogin, SerialPort
+from probe.config.records import (
+    DEFAULT_INTERVAL_S,
+    Config,
+    Delivery,
+    HttpLogin,
+    SerialPort,
+    WebInterface,
+)
 from probe.errors import UsageError
 from probe.quality.alarms import AlarmRules
 from probe.receiver.serial_tuner import Dialect
 from probe.settings import Settings
-from probe.sources.address import DvbAddress
+from probe.sources.address import Address, DvbAddress, HttpAddress
+from probe.sources.dvb.options import TapOptions
 from probe.telemetry.broker import BrokerSettings
 
 _NEEDS = {
     "http.password_file": "http.username",
+    "openwebif.username": "openwebif.url",
+    "openwebif.password_file": "openwebif.username",
     "tuner.query": "tuner.serial_port",
     "console.baud": "console.serial_port",
 }
@@ -31,22 +41,24 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
         if key in values and needed not in values:
             raise UsageError(f"'{key}' has no effect without '{needed}'; set that too")
     address = values["input"]
-    dvb = isinstance(address, DvbAddress)
+    adapter = address.demux.parent if isinstance(address, DvbAddress) else None
     tuner, console = _table(values, "tuner"), _table(values, "console")
     tuner_port = _tuner_port(values)
+    alarms = _alarms(_table(values, "alarms"))
     return Config(
         input=address,
         device_id=values.get("device_id") or default_device_id(),
         analysis=Settings(
             service_id=values.get("service"),
-            filtered=dvb,
             **_pick(values, "decode"),
             **_table(values, "analysis"),
         ),
-        alarms=_alarms(_table(values, "alarms")),
+        alarms=alarms,
         delivery=_delivery(values, environment) if "broker" in values else None,
         http=HttpLogin(**_table(values, "http")),
-        frontend=tuner.get("frontend", address.frontend if dvb and not tuner_port else None),
+        dvb=_tap_options(values, alarms) if adapter else TapOptions(),
+        openwebif=_web_interface(_table(values, "openwebif"), address),
+        frontend=tuner.get("frontend", None if tuner_port else adapter),
         tuner_port=tuner_port,
         tuner_dialect=Dialect(
             patterns=_table(values, "tuner.patterns"), **_pick(tuner, "query", "timeout_s")
@@ -64,6 +76,18 @@ def _alarms(table: Values) -> AlarmRules:
             f"alarms.mos_raise_below ({rules.mos_raise_below}); raise it"
         )
     return rules
+
+
+def _tap_options(values: Values, alarms: AlarmRules) -> TapOptions:
+    """A service's turn is by default long enough for it to raise an alarm."""
+    turn_s = (alarms.raise_after + 1) * values.get("interval", DEFAULT_INTERVAL_S)
+    return TapOptions(**{"turn_s": turn_s} | _table(values, "dvb"))
+
+
+def _web_interface(table: Values, address: Address) -> WebInterface | None:
+    if table and not isinstance(address, DvbAddress | HttpAddress):
+        raise UsageError(f"[openwebif] has no effect on a {address.kind} input; remove it")
+    return WebInterface(**table) if table else None
 
 
 def _delivery(values: Values, environment: Mapping[str, str]) -> Delivery:

@@ -6,8 +6,11 @@ from pathlib import Path
 from probe.quality.alarms import AlarmRules
 from probe.receiver.serial_tuner import Dialect
 from probe.settings import Settings
-from probe.sources.address import Address
+from probe.sources.address import Address, DvbAddress
+from probe.sources.dvb.options import TapOptions
 from probe.telemetry.broker import BrokerSettings
+
+DEFAULT_INTERVAL_S = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +29,13 @@ class HttpLogin:
 
 
 @dataclass(frozen=True, slots=True)
+class WebInterface:
+    url: str
+    username: str | None = None
+    password_file: Path | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class SerialPort:
     serial_port: Path
     baud: int = 115_200
@@ -35,7 +45,7 @@ class SerialPort:
 class Config:
     input: Address
     device_id: str
-    interval: float = 10.0
+    interval: float = DEFAULT_INTERVAL_S
     cpu_budget: float | None = None
     privacy: bool = False
     signal_timeout_s: float = 2.0
@@ -44,7 +54,15 @@ class Config:
     delivery: Delivery | None = None
     """None writes reports to standard output."""
     http: HttpLogin = field(default_factory=HttpLogin)
+    dvb: TapOptions = field(default_factory=TapOptions)
+    openwebif: WebInterface | None = None
     frontend: Path | None = None
+    """Or an adapter's directory, for whichever of its frontends is in use."""
     tuner_port: SerialPort | None = None
     tuner_dialect: Dialect = field(default_factory=Dialect)
     console: SerialPort | None = None
+
+    @property
+    def follows_receiver(self) -> bool:
+        """Whether the input's source can tell when the viewer retunes or switches off."""
+        return isinstance(self.input, DvbAddress) or self.openwebif is not None

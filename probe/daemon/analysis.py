@@ -10,8 +10,9 @@ from probe.errors import ProbeError
 from probe.pipeline import Pipeline, Summary
 from probe.runtime.fault_log import FaultLog
 from probe.settings import Effort, Settings
-from probe.sources.records import Chunk
+from probe.sources.records import Chunk, Selection
 from probe.transport.arrival import PAUSE_S
+from probe.transport.counters import TransportCounters
 from probe.transport.records import Delivered
 
 _log = logging.getLogger(__name__)
@@ -34,6 +35,13 @@ class Period:
     def empty(self) -> bool:
         return not self.fed and not any(s.scores.frames for s in self.summary.services)
 
+    @property
+    def has_findings(self) -> bool:
+        """Whether it has frames, or a fault of the transport stream."""
+        counters = self.summary.transport or TransportCounters()
+        has_faults = counters != TransportCounters(packets=counters.packets)
+        return has_faults or any(each.scores.frames for each in self.summary.services)
+
     def repeating(self, earlier: "Period") -> "Period":
         """This period, with the states and scores of the one whose burst is still being played."""
         services = tuple(
@@ -45,7 +53,8 @@ class Period:
 
 class Analysis:
     def __init__(self, settings: Settings) -> None:
-        self._service_id = settings.service_id
+        self._selection = Selection(settings.service_id)
+        self._passed_pids: frozenset[int] | None = None
         self.affordable: Callable[[], bool] = lambda: True
         """Whether the CPU budget has room for one more decode."""
         self._pipeline = Pipeline(settings, affordable=lambda: self.affordable())
@@ -84,13 +93,25 @@ class Analysis:
         self._guard(lambda pipeline: pipeline.settle(self._now_s))
         self._guard(Pipeline.finish)
 
-    def select(self, service_id: int | None) -> None:
+    def select(self, selection: Selection) -> None:
         """Start afresh. Take the period first."""
-        self._service_id = service_id
-        self._pipeline.restart(service_id)
+        self._selection, self._passed_pids = selection, None
+        self._fed_s = -math.inf
+        self._pipeline.restart(selection.service_id)
+        self._guard(lambda pipeline: pipeline.learn(selection.tables))
 
-    def wanted_pids(self) -> frozenset[int]:
-        return self._pipeline.wanted_pids()
+    def pass_only(self, pids: frozenset[int]) -> None:
+        self._passed_pids = pids
+        self._pipeline.pass_only(pids)
+
+    @property
+    def is_fed(self) -> bool:
+        """Whether usable stream has come in this period."""
+        return self._fed
+
+    def has_pictures(self) -> bool:
+        """Whether a frame has been scored in this period."""
+        return self._pipeline.has_pictures()
 
     def take_period(self) -> Period:
         """Time moves on only with input or a lost signal, so that a backlog is no freeze."""
@@ -117,5 +138,7 @@ class Analysis:
         except Exception as error:
             self._faults.failed(f"the analysis restarts after {error!r}; please report this")
             self._restarts += 1
-            self._pipeline.restart(self._service_id)
+            self._pipeline.restart(self._selection.service_id)
+            if self._passed_pids is not None:
+                self._pipeline.pass_only(self._passed_pids)
             return None

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from probe.analysis import decoding_fault
 from probe.config.records import Config
 from probe.daemon.delivery_checks import check_broker, check_spool
-from probe.daemon.parts import make_source, make_tuner
+from probe.daemon.parts import make_openwebif, make_source, make_tuner
 from probe.daemon.verdicts import FAIL, OK, WARN, Outcome
 from probe.errors import ProbeError
 from probe.pipeline import Pipeline
@@ -19,7 +19,7 @@ from probe.saliency.model import find_model
 from probe.sources.address import UdpAddress
 from probe.sources.inbox import Inbox
 from probe.sources.intake import Intake
-from probe.sources.records import Cause, Chunk, End
+from probe.sources.records import Cause, Chunk, End, Idle, Search
 from probe.sources.udp_socket import WANTED_BUFFER_BYTES, unprivileged_limit_bytes
 from probe.transport.demux import Demux
 from probe.transport.records import ServiceList
@@ -44,6 +44,7 @@ def run_checks(config: Config) -> Iterator[Finding]:
     checks: dict[str, Callable[[Config], Outcome]] = {
         "input": _input,
         "socket buffer": _socket_buffer,
+        "OpenWebif": _openwebif,
         "tuner": _tuner,
         "console": _console,
         "spool": check_spool,
@@ -76,11 +77,15 @@ def _input(config: Config) -> Outcome:
 
 def _listen(config: Config, inbox: Inbox, done: Wakeup) -> Outcome:
     demux, wanted = Demux(), config.analysis.service_id
+    has_signal = False
     heard_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
     while time.monotonic() < deadline_s:
         item = inbox.take()
         if isinstance(item, End) and item.error:
             raise item.error
+        if isinstance(item, Idle):
+            return WARN, "the receiver is idle; check again while it shows television"
+        has_signal |= item == Search(has_signal=True)
         heard_bytes += len(item.data) if isinstance(item, Chunk) else 0
         events = demux.feed(item.data) if isinstance(item, Chunk) else []
         for event in demux.finish() if isinstance(item, End) else events:
@@ -90,13 +95,12 @@ def _listen(config: Config, inbox: Inbox, done: Wakeup) -> Outcome:
         if isinstance(item, End):
             break
         if item is None:
-            inbox.wanted_pids = demux.wanted_pids()
             done.wait(_POLL_S)
     listed = demux.listed_service_ids()
     if wanted is not None and listed and wanted not in listed:
         return FAIL, f"there is no service {wanted}; choose from {', '.join(map(str, listed))}"
     delivered = demux.take_delivered()
-    if delivered.usable_packets:
+    if delivered.usable_packets or has_signal:
         return WARN, "the input has data but no video service yet; tune to a television channel"
     if delivered.packets or inbox.cause is Cause.EMPTY_PACKETS:
         return WARN, Cause.EMPTY_PACKETS.explanation
@@ -117,10 +121,19 @@ def _socket_buffer(config: Config) -> Outcome:
     )
 
 
+def _openwebif(config: Config) -> Outcome:
+    if (receiver := make_openwebif(config)) is None:
+        return None
+    if (viewing := receiver.ask()) is None:
+        return WARN, "it answers, but names no service; tune to a channel with a programme guide"
+    return OK, "the receiver is idle" if viewing.is_idle else "it names the service being watched"
+
+
 def _tuner(config: Config) -> Outcome:
     if (tuner := make_tuner(config)) is None:
         return None
-    reading = tuner.read()
+    if (reading := tuner.read()) is None:
+        return WARN, "nothing uses it, and reading would wake it; check again while it is tuned"
     if reading.lock is False:
         return WARN, "no lock; check the aerial and that the box is tuned"
     known = (f"{name}={value}" for name, value in asdict(reading).items() if value is not None)

@@ -1,7 +1,8 @@
 """The daemon's loop: wake on a tick, analyse what has come, and report when an interval ends.
 
 Ticks divide the interval evenly and are counted from the start, so reports do not drift. A report
-is never held back for a backlog: it covers what has been analysed.
+is never held back for a backlog: it covers what has been analysed. It is put off to the next
+interval's end only if it has no picture while a zap, a retune or standby may be under way.
 """
 
 import math
@@ -15,12 +16,15 @@ from probe.daemon.diagnosis import Diagnosis
 from probe.daemon.governor import Governor
 from probe.daemon.reporter import Reporter
 from probe.daemon.silence import Silence
+from probe.daemon.viewer import SETTLING_S, Activity, Viewer
 from probe.sources.inbox import Inbox
-from probe.sources.records import Break, Chunk, End, Selection
+from probe.sources.records import Break, Chunk, End, Filtering, Idle, Search, Selection
 
 _BRISK_TICK_S, _LAZY_TICK_S = 0.5, 1.0
 _LAZY_INTERVAL_S = 4.0
 _SOURCE_STUCK_S = 60.0
+_SHORTEST_IDLE_S = 2.0
+"""Some players let go of the tuner for a moment at each retune."""
 
 
 class Loop:
@@ -41,8 +45,7 @@ class Loop:
         self._clock = clock
         self._progress = progress
         self._interval_s = config.interval
-        # A filtering source learns of new PIDs only at a tick.
-        brisk = config.analysis.filtered or config.interval < _LAZY_INTERVAL_S
+        brisk = config.interval < _LAZY_INTERVAL_S
         ticks = math.ceil(config.interval / (_BRISK_TICK_S if brisk else _LAZY_TICK_S))
         self._tick_s = config.interval / ticks
         self._start_s = clock.monotonic()
@@ -51,6 +54,10 @@ class Loop:
         analysis.affordable = lambda: self._governor.has_room(clock.cpu())
         self._silence = Silence(config.signal_timeout_s, self._start_s)
         self._diagnosis = Diagnosis(inbox, config.signal_timeout_s)
+        self._viewer = Viewer(can_leave=config.follows_receiver)
+        self._period_start_s = self._start_s
+        self._searched_with_signal = False
+        """In this period."""
         self._backlog_s = 0.0
         self._reported: Period | None = None
 
@@ -59,25 +66,31 @@ class Loop:
         now_s = self._clock.monotonic()
         item = self._inbox.take(self._governor.batch_bytes(now_s, self._clock.cpu()))
         match item:
-            case Chunk():
+            case Chunk() if self._viewer.activity is Activity.WATCHING:
                 self._feed(item, now_s)
             case Break(input_failed):
                 self._analysis.interrupt(input_failed=input_failed)
                 if input_failed:
                     self._silence.drop_reserve()
-            case Selection(service_id):
-                self._close_period()
-                self._analysis.select(service_id)
+            case Selection():
+                self._change(Activity.WATCHING, item, now_s)
+                self._silence.hear(now_s)
+            case Filtering(pids):
+                self._analysis.pass_only(pids)
+            case Search(has_signal):
+                self._search(now_s, has_signal=has_signal)
+            case Idle() if not self._viewer.is_idle:
+                self._change(Activity.IDLE, Selection(None), now_s)
                 self._silence.hear(now_s)
             case End():
-                self._note_silence(self._inbox.ended_s)
-                self._close_period(last=True)
+                self._note_unexplained_silence(self._inbox.ended_s)
+                self._close_period(now_s, last=True)
                 return item
             case None:
-                self._note_silence(now_s)
-                self._inbox.wanted_pids = self._analysis.wanted_pids()
+                self._note_unexplained_silence(now_s)
         if (after_s := self._clock.monotonic()) >= self._report_due_s:
-            self._report()
+            if not self._is_too_early(after_s):
+                self._report(self._analysis.take_period())
             self._report_due_s = self._next_multiple(self._interval_s, after_s)
         elif item is None:
             tick_s = self._next_multiple(self._tick_s, after_s)
@@ -96,29 +109,66 @@ class Loop:
         if delivered.usable_packets:
             self._silence.hear(chunk.last_s, delivered.reserve_s)
 
+    def _search(self, now_s: float, *, has_signal: bool) -> None:
+        if self._viewer.activity is not Activity.SEARCHING:
+            self._change(Activity.SEARCHING, Selection(None), now_s)
+        if has_signal:
+            self._searched_with_signal = True
+            self._silence.hear(now_s)
+
+    def _change(self, activity: Activity, selection: Selection, now_s: float) -> None:
+        self._close_period(now_s)
+        if self._viewer.is_idle:
+            self._silence.hear(now_s)
+        self._viewer.change_to(activity, now_s)
+        self._analysis.select(selection)
+
+    def _note_unexplained_silence(self, now_s: float) -> None:
+        if not self._viewer.may_explain(self._silence.length_s(now_s)):
+            self._note_silence(now_s)
+
     def _note_silence(self, until_s: float) -> None:
         self._silence.lasts_until(until_s)
         if self._silence.lost:
             self._analysis.note_silence(until_s)
             self._diagnosis.note_no_signal(until_s)
 
-    def _close_period(self, *, last: bool = False) -> None:
-        """Report a part of an interval, unless it is a sliver that would read as no signal."""
-        self._analysis.finish()
-        self._report(if_empty=self._silence.lost or (last and not self._reported))
+    def _is_too_early(self, now_s: float) -> bool:
+        """Whether a report now would show no more than a change in progress."""
+        if self._viewer.is_idle or self._silence.lost:
+            return False
+        if now_s - self._period_start_s >= self._interval_s + SETTLING_S:
+            return False
+        has_signal = self._analysis.is_fed or self._searched_with_signal
+        is_in_doubt = not has_signal and self._viewer.may_explain(self._silence.length_s(now_s))
+        is_changing = is_in_doubt or self._viewer.has_just_changed(now_s)
+        return is_changing and not self._analysis.has_pictures()
 
-    def _report(self, *, if_empty: bool = True) -> None:
+    def _close_period(self, now_s: float, *, last: bool = False) -> None:
+        """Report a part of an interval, unless it is a sliver that has nothing to tell."""
+        self._analysis.finish()
         period = self._analysis.take_period()
-        if period.empty and not if_empty:
-            return
-        now_s = self._clock.monotonic()
-        no_signal = period.empty or (self._silence.lost and not period.fed)
+        if self._viewer.is_idle:
+            is_news = now_s - self._period_start_s >= _SHORTEST_IDLE_S
+        elif self._viewer.has_just_changed(now_s):
+            is_news = period.has_findings
+        else:
+            is_news = not period.empty
+        if is_news or self._silence.lost or (last and not self._reported):
+            self._report(period)
+
+    def _report(self, period: Period) -> None:
+        now_s = self._period_start_s = self._clock.monotonic()
+        has_signal, self._searched_with_signal = self._searched_with_signal, False
+        is_excused = has_signal or self._viewer.may_explain(self._silence.length_s(now_s))
+        no_signal = (period.empty and not is_excused) or (self._silence.lost and not period.fed)
         if period.empty and self._reported and self._silence.is_between_bursts(now_s):
             period, no_signal = period.repeating(self._reported), False
         silent_s = self._silence.take_seconds()
         cause = self._diagnosis.take_cause(now_s) if no_signal or silent_s else None
         counters = replace(self._inbox.take_counters(), no_signal_s=silent_s, no_signal_cause=cause)
-        self._reporter.report(period, counters, self._backlog_s, no_signal=no_signal)
+        idle = self._viewer.is_idle
+        self._reporter.report(period, counters, self._backlog_s, no_signal=no_signal, idle=idle)
         self._backlog_s, self._reported = 0.0, period
 
     def _next_multiple(self, step_s: float, now_s: float) -> float:

@@ -1,11 +1,16 @@
 """The parts that a configuration asks for. Each is imported only when it is used."""
 
+from typing import TYPE_CHECKING
+
 from probe.config.records import Config
 from probe.receiver.tuner import Tuner
 from probe.sources.address import DvbAddress, FileAddress, HttpAddress, UdpAddress
 from probe.sources.intake import Source
 from probe.telemetry.messages import Sender, online_status
 from probe.telemetry.outlet import Outlet, StandardOutput
+
+if TYPE_CHECKING:
+    from probe.receiver.openwebif import OpenWebif
 
 _LONGEST_PAUSE_S = 0.5
 
@@ -18,17 +23,49 @@ def make_source(config: Config) -> Source:
 
             return UdpSource(address, pause_s)
         case DvbAddress():
-            from probe.sources.dvb import DvbTap
-
-            return DvbTap(address.demux, pause_s, follow=config.analysis.service_id is None)
+            return _make_tap(config, address, pause_s)
         case HttpAddress():
-            from probe.sources.http import HttpSource
-
-            return HttpSource(address, config.http.username, config.http.password_file)
+            return _make_http_source(config, address)
         case FileAddress():
             from probe.sources.playback import Playback
 
             return Playback(address.path, pause_s)
+
+
+def _make_tap(config: Config, address: DvbAddress, pause_s: float) -> Source:
+    from probe.receiver.adapter import adapter_at
+    from probe.sources.dvb.tap import DvbTap
+
+    receiver = make_openwebif(config)
+    return DvbTap(
+        adapter_at(address.demux.parent),
+        address.demux.name,
+        pause_s,
+        config.dvb,
+        config.analysis.service_id,
+        receiver.viewing if receiver else lambda: None,
+    )
+
+
+def _make_http_source(config: Config, address: HttpAddress) -> Source:
+    from probe.sources.http import HttpSource
+
+    def make_stream(address: HttpAddress) -> Source:
+        return HttpSource(address, config.http.username, config.http.password_file)
+
+    if (receiver := make_openwebif(config)) is None:
+        return make_stream(address)
+    from probe.sources.enigma2 import Enigma2Stream
+
+    return Enigma2Stream(address, make_stream, receiver, config.analysis.service_id)
+
+
+def make_openwebif(config: Config) -> "OpenWebif | None":
+    if (web := config.openwebif) is None:
+        return None
+    from probe.receiver.openwebif import OpenWebif
+
+    return OpenWebif(web.url, web.username, web.password_file)
 
 
 def make_outlet(config: Config, sender: Sender) -> Outlet:
@@ -54,7 +91,11 @@ def make_tuner(config: Config) -> Tuner | None:
 
         return SerialTuner(port.serial_port, port.baud, config.tuner_dialect)
     if config.frontend:
+        from probe.receiver.adapter import adapter_at
         from probe.receiver.frontend import Frontend
 
-        return Frontend(config.frontend)
+        path = config.frontend.resolve()
+        if path.name.startswith("adapter"):
+            return Frontend(adapter_at(path))
+        return Frontend(adapter_at(path.parent), path.name)
     return None

@@ -47,9 +47,15 @@ class Reporter:
         self._cpu_s = clock.cpu()
 
     def report(
-        self, period: Period, source: InputCounters, backlog_s: float, *, no_signal: bool
+        self,
+        period: Period,
+        source: InputCounters,
+        backlog_s: float,
+        *,
+        no_signal: bool,
+        idle: bool = False,
     ) -> None:
-        """With `no_signal`, the whole interval had none."""
+        """With `no_signal`, the whole interval had none. With `idle`, nobody wanted one."""
         now_s, cpu_s, time = (
             self._clock.monotonic(),
             self._clock.cpu(),
@@ -70,8 +76,11 @@ class Reporter:
         )
         self._reported_s, self._cpu_s = now_s, cpu_s
         has_news = not no_signal and not period.repeats_scores
-        changes = self._alarms.update(
-            _observations(period) if has_news else [], silent_s / duration_s
+        observations = _observations(period) if has_news else []
+        changes = (
+            self._alarms.clear()
+            if idle
+            else self._alarms.update(observations, silent_s / duration_s)
         )
         tuner = self._tuner.take() if self._tuner else None
         reports = [
@@ -86,6 +95,7 @@ class Reporter:
                 health=health,
                 source=replace(source, no_signal_s=round(silent_s, 3)),
                 tuner=tuner,
+                idle=idle,
             )
             for service_id, service in _services(period, no_signal)
         ]

@@ -33,9 +33,12 @@ class Silence:
     def is_between_bursts(self, now_s: float) -> bool:
         return not self.lost and now_s - self._heard_s < self._reserve_s * _BURST_JITTER
 
+    def length_s(self, now_s: float) -> float:
+        return now_s - self._paused_s
+
     def lasts_until(self, now_s: float) -> None:
         """Nothing usable came before `now_s`."""
-        if now_s - self._paused_s <= self._timeout_s:
+        if self.length_s(now_s) <= self._timeout_s:
             return
         self._total_s += max(now_s - self._counted_until_s, 0)
         self._counted_until_s = max(now_s, self._counted_until_s)

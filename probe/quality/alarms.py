@@ -105,6 +105,12 @@ class Alarms:
             changes += self._forget_all_but({service.service_id for service in services})
         return changes
 
+    def clear(self) -> list[AlarmChange]:
+        """The receiver is idle, so nobody is troubled any more."""
+        signal, self._signal = self._signal, _Latch()
+        changes = [AlarmChange("no_signal", False)] if signal.raised else []
+        return changes + self._forget_all_but(set())
+
     def _grades(self, service: Observation) -> dict[str, _Grade]:
         mos, rules = service.mos, self._rules
         low = _Grade.NEITHER

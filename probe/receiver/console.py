@@ -30,7 +30,8 @@ def status_page(reports: Sequence[Mapping[str, object]], connected: bool | None)
         lines.append(_pairs(first, tuner))
     for report in reports:
         alarms = [name for name, value in report.items() if name.startswith("alarm_") and value]
-        lines.append(" ".join([_pairs(report, ("service_id", *_SERVICE_FIELDS)), *alarms]))
+        flags = ["idle"] if report.get("idle") else alarms
+        lines.append(" ".join([_pairs(report, ("service_id", *_SERVICE_FIELDS)), *flags]))
     return "".join(printable(line) + "\r\n" for line in lines)
 
 

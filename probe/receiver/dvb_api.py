@@ -1,16 +1,16 @@
-"""The Linux DVB API v5, from linux/dvb/dmx.h and frontend.h, under the kernel's own names.
+"""The Linux DVB API v5, from linux/dvb/dmx.h and frontend.h, under the kernel's own names."""
 
-Request numbers follow the generic encoding of x86 and ARM. MIPS and PowerPC have another.
-"""
-
+import os
 import struct
 from dataclasses import dataclass
 
-_WRITE, _READ = 1, 2
+# A request's top bits give its direction. MIPS and PowerPC have codes of their own: asm/ioctl.h.
+_HAS_OWN_CODES = os.uname().machine.startswith(("mips", "ppc"))
+_NONE, _WRITE, _READ = (1 << 29, 4 << 29, 2 << 29) if _HAS_OWN_CODES else (0, 1 << 30, 2 << 30)
 
 
 def _request(direction: int, number: int, size: int) -> int:
-    return direction << 30 | size << 16 | ord("o") << 8 | number
+    return direction | size << 16 | ord("o") << 8 | number
 
 
 PES_FILTER = struct.Struct("=HxxIIII")
@@ -19,12 +19,14 @@ PID = struct.Struct("=H")
 PES_PIDS = struct.Struct("=5H")
 
 DMX_SET_PES_FILTER = _request(_WRITE, 44, PES_FILTER.size)
-DMX_SET_BUFFER_SIZE = _request(0, 45, 0)
+DMX_SET_BUFFER_SIZE = _request(_NONE, 45, 0)
 DMX_GET_PES_PIDS = _request(_READ, 47, PES_PIDS.size)
 DMX_ADD_PID = _request(_WRITE, 51, PID.size)
 DMX_REMOVE_PID = _request(_WRITE, 52, PID.size)
 DMX_IN_FRONTEND = 0
+DMX_OUT_TS_TAP = 2
 DMX_OUT_TSDEMUX_TAP = 3
+DMX_PES_AUDIO0 = 0
 DMX_PES_VIDEO0 = 1
 DMX_PES_OTHER = 20
 DMX_IMMEDIATE_START = 4

@@ -15,12 +15,12 @@ _log = logging.getLogger(__name__)
 
 
 class Tuner(Protocol):
-    def read(self) -> TunerReading:
-        """Raises `ProbeError` while the tuner is away."""
+    def read(self) -> TunerReading | None:
+        """None while nothing uses the tuner. Raises `ProbeError` while it is away."""
 
 
 class Increments:
-    """Turns a tuner's running totals into counts since the last reading."""
+    """Turns a tuner's counters into counts since the last reading."""
 
     def __init__(self) -> None:
         self._totals: dict[Hashable, int | None] = {}
@@ -30,6 +30,16 @@ class Increments:
         before, self._totals[counter] = self._totals.get(counter), total
         return None if before is None or total is None or total < before else total - before
 
+    def of_two_readings(
+        self, counter: Hashable, first: int | None, second: int | None
+    ) -> int | None:
+        """For a counter that may be cleared by reading it. A second reading at once shows that."""
+        if first is None or second is None or second >= first:
+            return self.since_last(counter, second)
+        before, self._totals[counter] = self._totals.get(counter), 0
+        # A running total that restarted between the two readings has a total before it.
+        return first + second if before == 0 else None
+
 
 class TunerWatch:
     """Reads in the middle of each interval, so that every report has one fresh reading."""
@@ -37,7 +47,7 @@ class TunerWatch:
     def __init__(self, tuner: Tuner, interval_s: float) -> None:
         self._tuner = tuner
         self._interval_s = interval_s
-        self._latest: deque[TunerReading] = deque(maxlen=1)
+        self._latest: deque[TunerReading | None] = deque(maxlen=1)
         self._stop = threading.Event()
 
     def start(self) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from probe.receiver.records import InputCounters
-from probe.sources.records import Break, Cause, Chunk, End, Item, Selection
+from probe.sources.records import Break, Cause, Chunk, End, Item, Mark
 
 _CAPACITY_BYTES = 24 << 20
 _BATCH_S = 1.0
@@ -31,8 +31,6 @@ class Inbox:
         self._bytes = 0
         self._zeros = dict.fromkeys(counters, 0)
         self._counts = Counter(self._zeros)
-        self.wanted_pids: frozenset[int] = frozenset()
-        """Set by the analysis, for a source that can filter."""
         self.cause: Cause | None = None
         """Set by the source: why it has no bytes to give, if it knows. Its next bytes clear it."""
         self.ended_s = math.inf
@@ -61,7 +59,7 @@ class Inbox:
     def has_room(self, size: int) -> bool:
         return self._bytes + size <= self._capacity_bytes
 
-    def mark(self, item: Break | Selection | End) -> None:
+    def mark(self, item: Mark) -> None:
         with self._lock:
             if isinstance(item, End):
                 self.ended_s = min(self.ended_s, self._monotonic())

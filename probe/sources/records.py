@@ -48,9 +48,31 @@ class Break:
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    """From here on the viewer watches this service. None: it cannot be told which."""
+    """From here on this service is to be scored, afresh. None: all that the stream has."""
 
     service_id: int | None
+    tables: tuple[tuple[int, bytes], ...] = ()
+    """Sections that the source has read already, each with its PID."""
+
+
+@dataclass(frozen=True, slots=True)
+class Filtering:
+    """From here on the source passes only these PIDs."""
+
+    pids: frozenset[int]
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """The receiver is in use, but there is no service to score until the next `Selection`."""
+
+    has_signal: bool
+    """Packets have just come, though none is handed on."""
+
+
+@dataclass(frozen=True, slots=True)
+class Idle:
+    """The receiver is in standby, or nothing has tuned it, until a `Search` or a `Selection`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,4 +82,5 @@ class End:
     error: Exception | None = None
 
 
-Item = Chunk | Break | Selection | End
+Mark = Break | Selection | Filtering | Search | Idle | End
+Item = Chunk | Mark

@@ -55,10 +55,12 @@ def report(
     health: Health,
     source: InputCounters,
     tuner: TunerReading | None = None,
+    idle: bool = False,
 ) -> Payload:
     """One service over one interval. Input and tuner fields that do not apply are left out."""
     payload = _header(sender) | {"seq": seq, "time": time, "duration": duration_s}
     payload |= service
+    payload["idle"] = idle
     payload |= transport
     payload |= {f"alarm_{alarm}": alarm in alarms for alarm in ALARMS}
     payload |= asdict(health)

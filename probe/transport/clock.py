@@ -138,6 +138,10 @@ class MultiplexClock:
         }
         self._reader = reader
 
+    def forget(self, pid: int) -> None:
+        """The probe stops listening to this PID, so a step to its next stamp is no fault."""
+        self._witnesses = {key: each for key, each in self._witnesses.items() if each.pid != pid}
+
     def interrupt(self) -> None:
         """The probe lost input. The time that this took is no fault, so it is left out."""
         self._arrival = Arrival()

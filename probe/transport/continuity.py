@@ -68,6 +68,12 @@ class Continuity:
         self._ends_on_copy: set[int] = set()
         self._claims: dict[int, _Claim] = {}
 
+    def forget(self, pid: int) -> None:
+        """The probe stops listening to this PID, so its counter may be anywhere next time."""
+        self._counters[pid] = _UNSEEN
+        self._claims.pop(pid, None)
+        self._ends_on_copy.discard(pid)
+
     def check(self, packets: Packets) -> Batch:
         self._tally["packets"] += packets.count
         sound = packets.headers & _SOUND_MASK == _SOUND

@@ -4,15 +4,14 @@ The events, their order and the sums of the counters do not depend on how the by
 No reference to the caller's buffer outlives a call.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-from probe.transport import tables
 from probe.transport.clock import MultiplexClock
 from probe.transport.continuity import Continuity
 from probe.transport.counters import Tally, TransportCounters
 from probe.transport.directory import Directory
 from probe.transport.framing import Framer, Run
-from probe.transport.packets import Packets, pid_of
+from probe.transport.packets import PID_COUNT, Packets, pid_of
 from probe.transport.records import Delivered, Lull, Pes, ServiceList, Traffic
 from probe.transport.signalling import Signalling
 from probe.transport.timing import Timing
@@ -22,13 +21,10 @@ _SWEEP_PACKETS = 1 << 16
 
 
 class Demux:
-    """Follows one service, or all of them.
+    """Follows one service, or all of them."""
 
-    `filtered` says that the input carries only `wanted_pids()`, so absent audio is no fault.
-    """
-
-    def __init__(self, service_id: int | None = None, *, filtered: bool = False) -> None:
-        self._filtered = filtered
+    def __init__(self, service_id: int | None = None) -> None:
+        self._passed: Collection[int] = range(PID_COUNT)
         self._tally = Tally()
         self._directory = Directory(service_id)
         self._clock = MultiplexClock(self._tally)
@@ -88,13 +84,21 @@ class Demux:
         """Packets on each listed video PID since the last call."""
         return self._tracks.take_traffic()
 
-    def wanted_pids(self) -> frozenset[int]:
-        """What a hardware filter must pass for the selected services."""
-        lineup = self._directory.lineup
-        clocks = {p.pcr_pid for p in lineup.programmes.values() if p.pcr_pid is not None}
-        fixed = {tables.PAT_PID, tables.CAT_PID, tables.SDT_PID}
-        videos = self._tracks.video_pids | lineup.private_pids
-        return frozenset({*fixed, *lineup.pmt_pids.values(), *clocks, *videos})
+    def learn(self, sections: Iterable[tuple[int, bytes]]) -> list[Pes | ServiceList]:
+        """Take tables that were read before this input began, each with its PID."""
+        for pid, section in sections:
+            self._directory.read(pid, section)
+        self._signalling.follow(self._directory.lineup)
+        return self._follow_lineup()
+
+    def pass_only(self, pids: frozenset[int]) -> None:
+        """From here on a filter lets only these PIDs through. The others' absence is no fault."""
+        if isinstance(self._passed, frozenset):
+            for pid in self._passed - pids:
+                for part in (self._continuity, self._signalling, self._clock):
+                    part.forget(pid)
+        self._passed = pids
+        self._timing.follow(self._directory.lineup, pids)
 
     def listed_service_ids(self) -> tuple[int, ...]:
         """Every programme number in the latest PAT, selected or not."""
@@ -105,7 +109,8 @@ class Demux:
         self._framer = Framer(self._tally)
         self._continuity = Continuity(self._tally)
         self._signalling = Signalling(self._directory, self._tally)
-        self._timing = Timing(self._directory.lineup, self._tally, filtered=self._filtered)
+        self._timing = Timing(self._tally)
+        self._timing.follow(self._directory.lineup, self._passed)
         self._last_pid: int | None = None
 
     def _read(self, runs: Iterable[Run]) -> list[Pes | ServiceList]:
@@ -134,9 +139,13 @@ class Demux:
         for segment, sightings in self._signalling.split(batch):
             self._timing.check(segment, self._clock.read(segment), sightings)
             events += self._tracks.push(segment, self._clock.splices)
-            if (lineup := self._directory.lineup) is not self._tracks.lineup:
-                self._clock.follow(lineup)
-                self._timing.follow(lineup)
-                events += self._tracks.follow(lineup)
+            events += self._follow_lineup()
         self._last_pid = pid_of(packets.packet(packets.count - 1))
         return events
+
+    def _follow_lineup(self) -> list[Pes | ServiceList]:
+        if (lineup := self._directory.lineup) is self._tracks.lineup:
+            return []
+        self._clock.follow(lineup)
+        self._timing.follow(lineup, self._passed)
+        return self._tracks.follow(lineup)

@@ -36,7 +36,7 @@ class Signalling:
         self._readers: dict[int, SectionReader] = {}
         self._pmt_pids: set[int] = set()
         self._private_pids: set[int] = set()
-        self._follow(directory.lineup)
+        self.follow(directory.lineup)
 
     def split(self, batch: Batch) -> Iterator[tuple[Segment, Sightings]]:
         """When a segment is yielded, the directory already holds the lineup of the next."""
@@ -58,10 +58,15 @@ class Signalling:
             if changed:
                 yield Segment(batch, start, stop), sightings
                 start, sightings = stop, {}
-                if self._follow(self._directory.lineup):
+                if self.follow(self._directory.lineup):
                     queue = self._queue(Segment(batch, start, count))
         if start < count:
             yield Segment(batch, start, count), sightings
+
+    def forget(self, pid: int) -> None:
+        """The probe stops listening to this PID, so the rest of its open section will not come."""
+        if pid in self._readers:
+            self._readers[pid].drop()
 
     def _sections(
         self, pid: int, header: int, payload: memoryview, *, follows_loss: bool
@@ -81,7 +86,7 @@ class Signalling:
         sections = () if is_unreadable else reader.push(payload.tobytes(), header & UNIT_START)
         return [section for section in sections if self._is_wanted(pid, section)]
 
-    def _follow(self, lineup: Lineup) -> bool:
+    def follow(self, lineup: Lineup) -> bool:
         """Read the PIDs of `lineup` from now on, and say whether they are others than before."""
         self._pmt_pids = set(lineup.pmt_pids.values())
         streams = {pid for each in lineup.programmes.values() for pid in each.stream_pids}

@@ -5,7 +5,7 @@ overstated. A fault that lasts counts once for each time that its limit passes.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 
 from probe.transport.batch import Rows, Segment
@@ -15,7 +15,7 @@ from probe.transport.directory import Lineup
 from probe.transport.packets import SCRAMBLED, payload_of
 from probe.transport.pes_header import may_carry_pts
 from probe.transport.signalling import Sightings
-from probe.transport.tables import PAT_PID
+from probe.transport.tables import CAT_PID, PAT_PID
 
 _CAT_LIMIT = 10_000 * TICKS_PER_MS
 """The standard sets no rate for the CAT, so this is how long one may take to come."""
@@ -65,28 +65,31 @@ class _Deadline:
 class Timing:
     """Checks the PAT and the selected services."""
 
-    def __init__(self, lineup: Lineup, tally: Tally, *, filtered: bool) -> None:
+    def __init__(self, tally: Tally) -> None:
         self._tally = tally
-        self._filtered = filtered
         self._deadlines: dict[tuple[str, int], _Deadline] = {}
         self._cat_due: int | None = None
         """None until time has been read without a CAT."""
-        self._has_cat = False
-        self.follow(lineup)
+        self._awaits_cat = False
 
-    def follow(self, lineup: Lineup) -> None:
+    def follow(self, lineup: Lineup, passed: Container[int]) -> None:
+        """Only the PIDs that the input's filter has `passed` can be late."""
         watched = [("pat_errors", PAT_PID)]
         watched += [("pmt_errors", pid) for pid in lineup.pmt_pids.values()]
         for programme in lineup.programmes.values():
             moving_video = None if programme.has_stills else programme.video_pid  # 2.5's note
-            for pid in (moving_video, *(() if self._filtered else programme.audio_pids)):
+            for pid in (moving_video, *programme.audio_pids):
                 if pid is not None:
                     watched += [("pid_errors", pid), ("pts_errors", pid)]
         before = self._deadlines
-        self._deadlines = {key: before.get(key) or _Deadline(_LIMITS[key[0]]) for key in watched}
-        if lineup.has_cat:
+        self._deadlines = {
+            (indicator, pid): before.get((indicator, pid)) or _Deadline(_LIMITS[indicator])
+            for indicator, pid in watched
+            if pid in passed
+        }
+        self._awaits_cat = not lineup.has_cat and CAT_PID in passed
+        if not self._awaits_cat:
             self._cat_due = None
-        self._has_cat = lineup.has_cat
 
     def check(self, segment: Segment, ticks: Ticks, sightings: Sightings) -> None:
         packets = segment.batch.packets
@@ -104,7 +107,7 @@ class Timing:
                 missed = deadline.missed(ticks, sightings.get(pid, ()))
             if missed:
                 self._tally[indicator] += missed
-        if not self._has_cat:
+        if self._awaits_cat:
             self._check_cat(segment, [-1, *ticks.rows], [ticks.began, *ticks.times])
 
     def _check_cat(self, segment: Segment, tick_rows: list[int], times: list[int]) -> None:

@@ -127,10 +127,26 @@ def test_a_misplaced_password_is_refused_and_not_repeated(tmp_path, text):
     assert "hunter2" not in str(refusal.value)
 
 
-def test_a_dvb_input_brings_its_frontend_and_filtering(tmp_path):
-    config = load(tmp_path, 'input = "dvb://adapter2/demux1"')
-    assert config.frontend == Path("/dev/dvb/adapter2/frontend0")
-    assert config.analysis.filtered
+def test_a_dvb_input_brings_its_adapter_and_turns_that_can_raise_an_alarm(tmp_path):
+    config = load(tmp_path, 'input = "dvb://adapter2/demux1"\ninterval = 4\ndvb.output = "dvr"')
+    assert config.frontend == Path("/dev/dvb/adapter2")
+    assert (config.dvb.filters, config.dvb.output, config.dvb.turn_s) == (4, "dvr", 12)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('input = "dvb://adapter0"\ndvb.filters = 2', "from 3 to 256"),
+        ('input = "dvb://adapter0"\nopenwebif.url = "127.0.0.1"', "such as http://"),
+        ('input = "dvb://adapter0"\nopenwebif.url = "http://a:hunter2@box"', "password_file"),
+        ('input = "dvb://adapter0"\nopenwebif.username = "root"', "without 'openwebif.url'"),
+        ('input = "udp://127.0.0.1:5000"\nopenwebif.url = "http://box"', "on a udp input"),
+    ],
+)
+def test_a_wrong_receiver_key_is_refused_with_its_cause(tmp_path, text, cause):
+    with pytest.raises(UsageError, match=cause) as refusal:
+        load(tmp_path, text)
+    assert "hunter2" not in str(refusal.value)
 
 
 def test_boxes_from_one_image_get_different_ids(tmp_path):

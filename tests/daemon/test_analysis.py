@@ -9,7 +9,7 @@ from probe.daemon.analysis import Analysis, Period
 from probe.errors import ProbeError
 from probe.pipeline import Pipeline
 from probe.settings import Effort, Settings
-from probe.sources.records import Chunk
+from probe.sources.records import Chunk, Selection
 from probe.summary import Summary
 from probe.transport.records import Delivered
 from tests.support.rig import period_of, service_of
@@ -51,15 +51,15 @@ def test_each_step_reaches_the_pipeline(analysis, pipeline):
     analysis.feed(CHUNK, Effort.FULL)
     analysis.interrupt()
     analysis.finish()
-    analysis.select(9)
+    analysis.select(Selection(9))
     assert pipeline.method_calls == [
         call.feed(b"data", 2),
         call.interrupt(),
         call.settle(2),
         call.finish(),
         call.restart(9),
+        call.learn(()),
     ]
-    assert analysis.wanted_pids() is pipeline.wanted_pids.return_value
 
 
 def test_the_pipeline_asks_the_budget_that_is_set_later(analysis, pipeline_class):
@@ -146,7 +146,7 @@ def test_a_bug_in_any_step_restarts_the_pipeline_on_the_same_service(analysis, p
 
 
 def test_a_restart_keeps_to_the_latest_selection(analysis, pipeline):
-    analysis.select(9)
+    analysis.select(Selection(9))
     pipeline.feed.side_effect = KeyError()
     analysis.feed(CHUNK, Effort.FULL)
     assert pipeline.restart.call_args_list == [call(9), call(9)]

@@ -8,7 +8,7 @@ from unittest.mock import ANY, MagicMock, Mock, call
 
 import pytest
 
-from probe.config.records import Config, SerialPort
+from probe.config.records import Config, SerialPort, WebInterface
 from probe.daemon import checks
 from probe.daemon.checks import Finding, run_checks
 from probe.daemon.verdicts import FAIL, OK, WARN
@@ -16,8 +16,9 @@ from probe.errors import ProbeError, UsageError
 from probe.receiver.records import TunerReading
 from probe.settings import Settings
 from probe.sources.address import FileAddress, parse_address
-from probe.sources.records import Break, Cause, Chunk, End
-from tests.support.mux import AUDIO, MP2, PMT, Mux, pat
+from probe.sources.records import Break, Cause, Chunk, End, Idle, Search
+from tests.support.enigma2 import enigma2, status
+from tests.support.mux import AUDIO, MP2, Mux
 from tests.support.rig import NULL_PACKET, ManualClock
 
 CONFIG = Config(FileAddress(Path("a.ts")), "box", analysis=Settings(faces=False, decode="never"))
@@ -89,6 +90,9 @@ def test_a_wrong_analysis_setting_is_raised_before_any_finding():
         ([chunk([])], 9, (WARN, Cause.EMPTY_PACKETS.explanation)),
         ([Chunk(bytes(2000), 0, 0)], None, (FAIL, Cause.NOT_A_TRANSPORT_STREAM.explanation)),
         ([Break()], None, NOTHING),
+        ([Search(has_signal=False)], None, NOTHING),
+        ([Search(has_signal=True)], None, NO_VIDEO),
+        ([Idle()], None, (WARN, "the receiver is idle; check again while it shows television")),
         ([], 9, NOTHING),
     ],
 )
@@ -108,12 +112,6 @@ def test_listening_ends_with_a_service_the_input_or_four_seconds(box, items, lis
     outcome("input")
     assert listened_s <= box.clock.now_s - start_s < listened_s + 0.11
     assert box.Wakeup.return_value.wait.called is bool(listened_s)
-
-
-def test_a_filtering_source_is_asked_for_the_tables_that_the_pat_names(box):
-    box.items = [chunk(Mux().table(0, pat({1: PMT})))]
-    outcome("input")
-    assert PMT in box.Inbox.return_value.wanted_pids
 
 
 @pytest.mark.parametrize("item", [TELEVISION, End(), End(ProbeError("gone"))])
@@ -224,3 +222,15 @@ def test_a_face_model_that_breaks_on_its_first_picture_fails(box, model):
     detector.detect.side_effect = lambda _: setattr(detector, "working", False)
     expected = FAIL, f"{model} does not run; replace it with 'wmber-probe fetch-model'"
     assert face_outcome(model) == expected
+
+
+def test_a_tuner_that_nothing_uses_is_left_asleep(box):
+    box.make_tuner.return_value = Mock(read=lambda: None)
+    assert outcome("tuner")[0] == WARN
+
+
+@pytest.mark.parametrize(("answer", "verdict"), [(status(1), OK), (status(), WARN), (b"?", FAIL)])
+def test_openwebif_is_asked_once(answer, verdict):
+    with enigma2() as server:
+        server.status = answer
+        assert outcome("OpenWebif", openwebif=WebInterface(server.url))[0] == verdict

@@ -4,8 +4,9 @@ import json
 
 import pytest
 
+from probe.config.records import WebInterface
 from probe.pipeline import Pipeline
-from probe.sources.records import Break, Selection
+from probe.sources.records import Break, Idle, Selection
 from tests.support import ROOT
 from tests.support.rig import Rig, cut
 from tools.daemon.channel import Channel
@@ -79,10 +80,21 @@ def test_a_selection_closes_the_old_service_s_report_at_once():
     rig.daemon.inbox.mark(Selection(2))
     rig.channel = Channel(2, 0x200)
     rig.run(6)
-    assert rig.column("service_id") == [1, 1, 2, 2]
-    assert rig.column("duration") == [2, 1, 1, 2]
+    assert rig.column("service_id") == [1, 1, 2]
+    assert rig.column("duration") == [2, 1, 3]
     assert (sum(rig.column("damaged_frames")), rig.column("wmber")[-1]) == (0, 1)
-    assert {0x100, 0x200} & rig.daemon.inbox.wanted_pids == {0x200}
+
+
+def test_on_an_http_input_standby_that_openwebif_tells_late_is_no_outage():
+    def script(rig, data):
+        if rig.daemon.now_s == 8:
+            rig.daemon.inbox.mark(Idle())
+        return None if rig.during(4, 9) else data
+
+    rig = Rig(script, openwebif=WebInterface("http://127.0.0.1")).run(14)
+    assert rig.column("state") == ["ok"] * 3 + ["no_video"] * 4
+    assert rig.column("idle") == [False] * 3 + [True] * 4
+    assert (sum(rig.column("lost_frames")), sum(rig.column("no_signal_s"))) == (0, 0)
 
 
 def test_privacy_keeps_the_service_out_of_reports_and_events():

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import ANY, patch
 
 import pytest
 
 from probe import __version__
 from probe.config.records import Config, Delivery, HttpLogin, SerialPort
 from probe.daemon.parts import make_outlet, make_source, make_tuner
+from probe.receiver.adapter import adapter_at
 from probe.settings import Settings
 from probe.sources.address import DvbAddress, FileAddress, parse_address
+from probe.sources.dvb.options import TapOptions
 from probe.telemetry.broker import BrokerSettings
 from probe.telemetry.messages import Sender
 from probe.telemetry.outlet import StandardOutput
@@ -41,10 +43,11 @@ def test_datagrams_come_from_the_configured_address(scheme):
     assert_makes(make_source, Config(address, "box"), "sources.udp.UdpSource", address, 0.5)
 
 
-@pytest.mark.parametrize(("service_id", "follow"), [(None, True), (7, False)])
-def test_a_dvb_tap_follows_the_viewer_unless_a_service_is_chosen(service_id, follow):
-    config = Config(DvbAddress(Path("demux0")), "box", analysis=Settings(service_id))
-    assert_makes(make_source, config, "sources.dvb.DvbTap", Path("demux0"), 0.5, follow=follow)
+def test_a_dvb_tap_gets_its_adapter_its_options_and_the_service():
+    options, address = TapOptions(filters=9), DvbAddress(Path("adapter3/demux1"))
+    config = Config(address, "box", analysis=Settings(7), dvb=options)
+    arguments = adapter_at(Path("adapter3")), "demux1", 0.5, options, 7, ANY
+    assert_makes(make_source, config, "sources.dvb.tap.DvbTap", *arguments)
 
 
 def test_an_http_source_gets_the_login():
@@ -78,9 +81,11 @@ def test_there_is_no_tuner_unless_one_is_configured():
     assert make_tuner(FILE) is None
 
 
-def test_a_frontend_is_read_for_the_tuner_s_statistics():
-    config = replace(FILE, frontend=Path("frontend0"))
-    assert_makes(make_tuner, config, "receiver.frontend.Frontend", Path("frontend0"))
+@pytest.mark.parametrize("name", [(), ("frontend1",)])
+def test_a_frontend_or_an_adapter_is_read_for_the_tuner_s_statistics(tmp_path, name):
+    adapter = tmp_path / "adapter0"
+    config = replace(FILE, frontend=adapter.joinpath(*name))
+    assert_makes(make_tuner, config, "receiver.frontend.Frontend", adapter_at(adapter), *name)
 
 
 def test_an_external_tuner_takes_the_place_of_the_frontend():

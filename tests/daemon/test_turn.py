@@ -11,7 +11,7 @@ from probe.daemon.analysis import Analysis
 from probe.daemon.loop import Loop
 from probe.daemon.reporter import Reporter
 from probe.errors import ProbeError
-from probe.settings import Effort, Settings
+from probe.settings import Effort
 from probe.sources.address import FileAddress
 from probe.sources.inbox import Inbox
 from probe.sources.records import Break, Chunk, End, Selection
@@ -67,20 +67,10 @@ class Bench:
 
 
 @pytest.mark.parametrize(
-    ("interval", "filtered", "tick_s"),
-    [
-        (10, False, 1),
-        (10, True, 0.5),
-        (4, False, 1),
-        (3, False, 0.5),
-        (4.5, False, 0.9),
-        (1.2, False, 0.4),
-    ],
+    ("interval", "tick_s"), [(10, 1), (4, 1), (3, 0.5), (4.5, 0.9), (1.2, 0.4)]
 )
-def test_ticks_divide_the_interval_and_are_brisk_if_it_is_short_or_the_source_filters(
-    interval, filtered, tick_s
-):
-    bench = Bench(interval=interval, analysis=Settings(filtered=filtered))
+def test_ticks_divide_the_interval_and_are_brisk_if_it_is_short(interval, tick_s):
+    bench = Bench(interval=interval)
     assert bench.times_after_turns(3) == pytest.approx([tick_s, 2 * tick_s, 3 * tick_s])
 
 
@@ -143,13 +133,6 @@ def test_the_backlog_is_the_interval_s_longest_wait_beyond_a_tick():
     assert [each.args[1] for each in bench.analysis.feed.call_args_list[:2]] == [0, 1]
 
 
-def test_an_idle_turn_tells_the_source_which_pids_are_wanted():
-    bench = Bench()
-    bench.analysis.wanted_pids.return_value = frozenset({0, 256})
-    bench.turn()
-    assert bench.inbox.wanted_pids == {0, 256}
-
-
 def test_a_break_interrupts_the_analysis():
     bench = Bench()
     bench.take(Break())
@@ -192,7 +175,11 @@ def test_an_interval_has_no_signal_if_it_is_empty_or_wholly_in_an_outage(
 def test_a_selection_reports_the_old_service_to_its_last_frame_first():
     bench = Bench()
     assert bench.take(Selection(2)) is None
-    assert bench.analysis.method_calls == [call.finish(), call.take_period(), call.select(2)]
+    assert bench.analysis.method_calls == [
+        call.finish(),
+        call.take_period(),
+        call.select(Selection(2)),
+    ]
     assert bench.reported("no_signal") == [False]
 
 

@@ -1,9 +1,11 @@
 """The compiler checks our numbers against the kernel's headers for each processor."""
 
 import ctypes
+import runpy
 import shutil
 import struct
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
@@ -76,3 +78,11 @@ def test_the_recvmmsg_structures_match_the_headers():
 def test_a_wrong_number_would_be_noticed():
     assert compile_claims("cc", {"DMX_ADD_PID": dvb_api.DMX_ADD_PID}).returncode == 0
     assert compile_claims("cc", {"DMX_ADD_PID": dvb_api.DMX_REMOVE_PID}).returncode != 0
+
+
+def test_mips_has_its_own_request_numbers(monkeypatch):
+    """As compiled from Linux 6.1's asm/ioctl.h for mipsel."""
+    monkeypatch.setattr("os.uname", lambda: SimpleNamespace(machine="mips"))
+    mips = runpy.run_path(dvb_api.__file__)
+    names = ("DMX_SET_PES_FILTER", "DMX_SET_BUFFER_SIZE", "DMX_GET_PES_PIDS", "FE_READ_STATUS")
+    assert [mips[name] for name in names] == [0x80146F2C, 0x20006F2D, 0x400A6F2F, 0x40046F45]

@@ -59,7 +59,21 @@ def test_an_absence_counts_once_it_passes_its_limit(missing, faults):
 def test_absent_audio_is_a_pid_error_unless_the_input_is_filtered():
     packets = stream(135, audio=range(135))
     assert demux(packets).faults == {"pid_errors": 1, "pts_errors": 7}
-    assert demux(packets, filtered=True).faults == {}
+    reader = Demux()
+    reader.pass_only(frozenset({0, PMT, VIDEO}))
+    reader.feed(b"".join(packets))
+    assert reader.take_counters() == TransportCounters(packets=len(packets))
+
+
+def test_a_pid_that_the_filter_drops_for_a_while_returns_without_an_error():
+    packets, reader = stream(120), Demux()
+    third, every = len(packets) // 3, frozenset({0, PMT, VIDEO, AUDIO})
+    for number, pids in enumerate((every, frozenset({0, AUDIO}), every)):
+        reader.pass_only(pids)
+        part = packets[number * third : (number + 1) * third]
+        reader.feed(b"".join(p for p in part if int.from_bytes(p[1:3]) & 0x1FFF in pids))
+    counters = reader.take_counters()
+    assert counters == TransportCounters(packets=counters.packets)
 
 
 def test_the_pcr_may_wrap():

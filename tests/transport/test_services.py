@@ -34,11 +34,9 @@ def test_one_service_can_be_selected():
     assert {pes.pid for pes in result.pes} == set(result.traffic) == {0x200}
 
 
-def test_a_tap_is_told_the_pids_of_the_selected_service():
+def test_every_listed_service_is_known_though_one_is_selected():
     reader = Demux(2)
-    assert reader.wanted_pids() == {0, 1, 0x11}
     reader.feed(b"".join(two_services(Mux())))
-    assert reader.wanted_pids() == {0, 1, 0x11, PMT + 1, 0x200, 0x201}
     assert reader.listed_service_ids() == (1, 2)
 
 
@@ -227,10 +225,12 @@ def test_a_private_stream_that_carries_video_becomes_the_service_s(stream_type, 
     assert [each.pts for each in result.pes] == [0, 3600, 7200]
 
 
-def test_a_tap_is_told_the_private_streams_of_a_service_with_no_known_video():
-    subtitles, reader = b"\x59\0", Demux(1)
-    reader.feed(b"".join(Mux().tables(streams=[(6, 0x200), (6, 0x201, subtitles)]) * 4))
-    assert reader.wanted_pids() & {0x200, 0x201} == {0x200}
+def test_tables_that_were_read_before_the_stream_began_name_its_first_packet():
+    reader = Demux(1)
+    (listed,) = reader.learn([(0, pat({1: PMT})), (0x11, sdt({1: b"One"})), (PMT, pmt())])
+    assert listed.services == (Service(1, "One", VIDEO, "h264"),)
+    events = reader.feed(b"".join(Mux().videos(3))) + reader.finish()
+    assert [each.pts for each in events] == [0, 3600, 7200]
 
 
 @pytest.mark.parametrize("pid", [0x01, 0x10, 0x11, 0x12, 0x14])
