@@ -46,6 +46,10 @@ class Reporter:
         self._started_s = self._reported_s = clock.monotonic()
         self._cpu_s = clock.cpu()
 
+    def adopt(self, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None) -> None:
+        """Go on under a new configuration, with the same sequence numbers and standing alarms."""
+        self._alarms.rules, self._tuner, self._display = rules, tuner, display
+
     def report(
         self,
         period: Period,

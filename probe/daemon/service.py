@@ -17,7 +17,6 @@ from probe.daemon.parts import make_outlet, make_source, make_tuner
 from probe.daemon.relay import Relay
 from probe.daemon.reload import Plan, Reloader
 from probe.daemon.reporter import Display, Reporter
-from probe.quality.alarms import AlarmRules
 from probe.receiver.service_manager import ServiceManager
 from probe.receiver.tuner import TunerWatch
 from probe.runtime.wakeup import Wakeup
@@ -67,13 +66,6 @@ def serve(config: Config, reread: Callable[[], Config]) -> None:
             end = daemon.turn()
         systemd.stopping()
         daemon.finish(end)
-
-
-class _LastingReporter(Reporter):
-    """Keeps its sequence numbers and its alarms over a reload."""
-
-    def adopt(self, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None) -> None:
-        self._alarms._rules, self._tuner, self._display = rules, tuner, display
 
 
 class _Daemon:
@@ -154,7 +146,7 @@ class _Daemon:
         self._intake = Intake(source, self._inbox, self._wake)
 
     def _make_reporter(self) -> None:
-        self._reporter = _LastingReporter(
+        self._reporter = Reporter(
             self._sender, self._config.alarms, self._outlet, self._clock, self._tuner, self._console
         )
 

@@ -77,7 +77,7 @@ class Alarms:
     """`no_signal` belongs to the input; the other alarms belong to a service."""
 
     def __init__(self, rules: AlarmRules) -> None:
-        self._rules = rules
+        self.rules = rules
         self._signal = _Latch()
         self._latches: dict[tuple[str, int | None], _Latch] = {}
 
@@ -92,13 +92,13 @@ class Alarms:
     def update(self, services: Sequence[Observation], silent_share: float) -> list[AlarmChange]:
         """Take one interval, of which `silent_share` had no signal."""
         changes = []
-        if self._signal.flips(_judge(silent_share >= 0.5, silent_share == 0), self._rules):
+        if self._signal.flips(_judge(silent_share >= 0.5, silent_share == 0), self.rules):
             changes.append(AlarmChange("no_signal", self._signal.raised))
         for service in services:
             for alarm, grade in self._grades(service).items():
                 latch = self._latches.setdefault((alarm, service.service_id), _Latch())
                 latch.name = service.name
-                if latch.flips(grade, self._rules):
+                if latch.flips(grade, self.rules):
                     owner = (service.service_id, service.name)
                     changes.append(AlarmChange(alarm, latch.raised, *owner, service.mos))
         if services:
@@ -112,7 +112,7 @@ class Alarms:
         return changes + self._forget_all_but(set())
 
     def _grades(self, service: Observation) -> dict[str, _Grade]:
-        mos, rules = service.mos, self._rules
+        mos, rules = service.mos, self.rules
         low = _Grade.NEITHER
         if mos is not None:
             low = _judge(mos < rules.mos_raise_below, mos > rules.mos_clear_above)
