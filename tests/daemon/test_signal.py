@@ -79,8 +79,10 @@ def test_a_burst_counts_once_toward_an_alarm_however_many_intervals_it_covers(da
     def harm(index, data):
         if index not in damaged:
             return data
+        # The last GOP is spared, as its last frames are scored with the next burst.
         step = len(data) // 188 // 12 * 188
-        return b"".join(cut(data[at : at + step]) for at in range(0, len(data), step))
+        parts = [data[at : at + step] for at in range(0, len(data), step)]
+        return b"".join([*map(cut, parts[:9]), *parts[9:]])
 
     rig = in_bursts(6, harm).run(18)
     assert max(rig.column("mos")[2:5]) < 3
