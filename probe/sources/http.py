@@ -46,8 +46,7 @@ class HttpSource:
     def pump(self, inbox: Inbox, stop: Wakeup) -> None:
         assert self._response is not None
         arrivals = select.poll()
-        channel = self._response.extensions["network_stream"].get_extra_info("socket")
-        arrivals.register(channel, select.POLLIN)
+        arrivals.register(self._response.extensions["fileno"], select.POLLIN)
         pieces = self._response.iter_raw()
         with self._client.naming_failure("broke off the stream"):
             inbox.put(self._read_head(pieces, inbox))

@@ -5,17 +5,19 @@ errors. So a message has only the server's name, a status number, and words of t
 the operating system.
 """
 
-import logging
 import ssl
+import string
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
+from urllib.parse import quote
 
 import httpx
 
 from probe import __version__
 from probe.errors import UsageError
 from probe.sources.http_login import Login, answer, best_challenge
+from probe.sources.http_transport import FAILURES, Transport
 from probe.sources.intake import SourceError
 from probe.sources.records import Cause
 
@@ -24,8 +26,6 @@ _MOST_LOGINS = 2
 """At one URL. A second one is tried only with a fresh nonce."""
 _KNOWN_LOGINS = "that it offers Basic, or Digest with MD5 or SHA-256"
 _HEADERS = {"User-Agent": f"wmber-probe/{__version__}", "Accept": "*/*", "Connection": "close"}
-
-logging.getLogger("httpcore").setLevel(logging.WARNING)  # Below this, it logs whole headers.
 
 
 class HttpClient:
@@ -36,11 +36,7 @@ class HttpClient:
             raise UsageError("an HTTP URL has a bad host or port; use http://HOST:PORT/PATH")
         self._url = self._latest = first
         self._login = login
-        self._timeout = httpx.Timeout(timeout_s)
-        # The authorities take megabytes, and are loaded at the first https URL.
-        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        self._has_authorities = False
-        self._transport = httpx.HTTPTransport(verify=self._tls, trust_env=False)
+        self._transport = Transport(timeout_s)
 
     def get(self) -> httpx.Response:
         """A successful answer, with its body unread. Close it."""
@@ -52,7 +48,7 @@ class HttpClient:
             response.close()
             if not response.has_redirect_location:
                 raise self._refusal(response.status_code)
-            if (target := _resolve(self._latest, response.headers["location"])) is None:
+            if (target := _resolve(self._latest, _location(response))) is None:
                 raise self.fault("redirects to something that is no HTTP URL", "the server")
             self._latest = target
         raise self.fault(f"redirects more than {_MOST_REDIRECTS} times", "the server")
@@ -67,7 +63,7 @@ class HttpClient:
     def naming_failure(self, what: str) -> Iterator[None]:
         try:
             yield
-        except (httpx.HTTPError, OSError, UnicodeError) as error:
+        except FAILURES as error:
             raise self.fault(f"{what} ({_reason(error)})", "the URL and the server") from None
 
     def _get_logged_in(self, cookies: httpx.Cookies) -> httpx.Response:
@@ -101,20 +97,15 @@ class HttpClient:
         return self._login
 
     def _request(self, cookies: httpx.Cookies) -> httpx.Request:
-        request = httpx.Request(
-            "GET", self._latest, headers=_HEADERS, extensions={"timeout": self._timeout.as_dict()}
-        )
+        request = httpx.Request("GET", self._latest, headers=_HEADERS)
+        request.headers.encoding = "utf-8"  # A cookie or a user name may go beyond ASCII.
         cookies.set_cookie_header(request)
         return request
 
     def _send(self, request: httpx.Request, cookies: httpx.Cookies) -> httpx.Response:
-        if request.url.scheme == "https" and not self._has_authorities:
-            self._tls.load_default_certs()
-            self._has_authorities = True
         with self.naming_failure("cannot be reached"):
             response = self._transport.handle_request(request)
-        response.request = request
-        cookies.extract_cookies(response)
+            cookies.extract_cookies(response)
         return response
 
     def _refusal(self, status: int) -> SourceError:
@@ -130,6 +121,12 @@ def status_text(status: int) -> str:
     return f"{status} {httpx.codes.get_reason_phrase(status)}".strip()
 
 
+def _location(response: httpx.Response) -> str:
+    """With the very bytes that the server sent, whatever their encoding."""
+    headers = response.headers
+    return quote(headers["location"], safe=string.punctuation, encoding=headers.encoding)
+
+
 def _resolve(base: httpx.URL, reference: str) -> httpx.URL | None:
     """None unless it leads to a valid HTTP URL."""
     try:
@@ -141,14 +138,11 @@ def _resolve(base: httpx.URL, reference: str) -> httpx.URL | None:
     return url if is_valid else None
 
 
-def _reason(error: BaseException) -> str:
-    if isinstance(error, httpx.TimeoutException):
+def _reason(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
         return "timed out"
-    cause: BaseException | None = error
-    while cause is not None:
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            return f"its certificate is refused: {cause.verify_message}"
-        if isinstance(cause, OSError) and cause.strerror:
-            return cause.strerror
-        cause = cause.__cause__ or cause.__context__
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is refused: {error.verify_message}"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
     return "its answer is cut short, or is no HTTP"

@@ -63,7 +63,6 @@ def best_challenge(response: httpx.Response) -> Challenge | None:
 
 def answer(request: httpx.Request, challenge: Challenge, login: Login) -> None:
     """Give the request its Authorization header."""
-    request.headers.encoding = "utf-8"
     if challenge.scheme == "basic":
         next(httpx.BasicAuth(login.username, login.password).auth_flow(request))
         return

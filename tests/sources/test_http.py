@@ -35,7 +35,7 @@ def test_a_stream_that_ends_is_opened_again_behind_a_break(answer):
         (b"HTTP/1.0 404 /1:0:19?ticket=hunter2\r\n\r\n", "answers 404 Not Found"),
         (b"HTTP/1.0 503 hunter2\r\n\r\n", "answers 503 Service Unavailable; check the server"),
         (b"nonsense hunter2\r\n\r\n", "is no HTTP"),
-        (b"HTTP/1.1 200 OK\r\nbad header hunter2\r\n\r\n", "is no HTTP"),
+        (b"HTTP/1.1 200 OK\r\nbad header hunter2\r\n\r\n", "ended the stream"),
         (b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nhunter2\r\n", "broke off"),
         (redirection("rtsp://127.0.0.1:1/hunter2"), "no HTTP URL"),
         (redirection("file:///hunter2"), "no HTTP URL"),
@@ -72,6 +72,27 @@ def test_a_redirection_is_followed_with_its_cookie_and_not_remembered(status):
     with serving(respond) as address, running(HttpSource(address)) as gathered:
         gathered.await_bytes(2 * len(STREAM))
     assert paths[:4] == ["/1:0:19?ticket=hunter2", "/live%20tv/%C3%A9"] * 2
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Content-Length: -1", "Transfer-Encoding: identity", "Server : box", "Accept Ranges: none"],
+)
+def test_a_header_against_the_rules_is_forgiven(header):
+    answer = f"HTTP/1.1 200 OK\r\n{header}\r\n\r\n".encode() + STREAM
+    with serving(lambda _: answer) as address, running(HttpSource(address)) as gathered:
+        assert gathered.await_bytes(len(STREAM)).startswith(STREAM)
+
+
+@pytest.mark.parametrize(("encoding", "path"), [("utf-8", "/%C3%A9"), ("latin-1", "/%E9")])
+def test_a_redirection_and_its_cookie_may_go_beyond_ascii(encoding, path):
+    def respond(request):
+        if request.path == path and request.headers["Cookie"].startswith("name="):
+            return OK + STREAM
+        return redirection("/é", 302, "Set-Cookie: name=é").decode().encode(encoding)
+
+    with serving(respond) as address, running(HttpSource(address)) as gathered:
+        assert gathered.await_bytes(len(STREAM)).startswith(STREAM)
 
 
 def encoded(*options):
