@@ -15,6 +15,7 @@ from typing import NoReturn
 from probe import __version__
 from probe.errors import MissingExtraError, ProbeError, UsageError, describe_os_error
 from probe.runtime.text import printable
+from probe.runtime.urls import without_url_secrets
 
 _COMMANDS = {
     "analyze": "score a recording",
@@ -40,6 +41,7 @@ _EXTRA_OF_PACKAGE = {
 }
 _BASE_PACKAGES = {
     "av": "PyAV",
+    "httpx": "HTTPX",
     "numpy": "NumPy",
     "paho": "paho-mqtt",
     "serial": "pyserial",
@@ -71,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = _dispatch(words)
         sys.stdout.flush()
     except ProbeError as error:
-        return _fail(str(error), error.exit_status)
+        return _fail(str(error), words, error.exit_status)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
@@ -79,11 +81,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        return _fail(describe_os_error(error), 1)
+        return _fail(describe_os_error(error), words)
     except Exception as error:
         if os.environ.get("PROBE_TRACEBACK"):
             raise
-        return _fail(f"internal error: {error!r}; set PROBE_TRACEBACK=1 and report the output", 1)
+        remedy = "set PROBE_TRACEBACK=1 and report the output"
+        return _fail(f"internal error: {error!r}; {remedy}", words)
     return status
 
 
@@ -110,6 +113,7 @@ def _dispatch(argv: list[str]) -> int:
         raise MissingExtraError(f"'{argv[0]}'", extra) from error
 
 
-def _fail(message: str, status: int) -> int:
-    print(f"wmber-probe: {printable(message)}", file=sys.stderr)
+def _fail(message: str, words: list[str], status: int = 1) -> int:
+    """A mistyped option, or a URL in the place of a file, is quoted back, and may hold a secret."""
+    print(f"wmber-probe: {printable(without_url_secrets(message, words))}", file=sys.stderr)
     return status

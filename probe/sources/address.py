@@ -1,5 +1,6 @@
 """Input URLs, taken apart."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ __all__ = ["Address", "DvbAddress", "FileAddress", "HttpAddress", "UdpAddress", 
 
 _BAD_SERVER = "it has no host, or a bad host or port"
 _FORMS = "dvb://adapter0/demux0, udp://HOST:PORT, rtp://HOST:PORT, http://HOST/PATH or a file"
+_SERVER_OR_LOGIN = re.compile(r"[\w.-]+:[0-9]{1,5}[/?]|[^/:]+:[^/]*@")
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,9 +50,8 @@ def parse_address(text: str, base: Path = Path()) -> Address:
     if not rest.startswith("//"):
         if separator and scheme in ("udp", "rtp", "dvb", "http", "https"):
             raise UsageError(f"the input URL lacks // after '{scheme}:'; use {_FORMS}")
-        if is_bare_endpoint(text) and not (base / text).exists():
-            endpoint = text.partition("/")[0].lstrip("@")
-            raise UsageError(f"the input lacks a scheme; use udp://{endpoint} or rtp://{endpoint}")
+        if (forms := _forms_with_scheme(text)) and not os.path.exists(base / text):  # noqa: PTH110
+            raise UsageError(f"the input lacks a scheme; use {forms}")
         return FileAddress(base / text)
     if scheme in ("udp", "rtp"):
         return parse_udp_address(scheme, rest[2:].strip())
@@ -67,6 +68,14 @@ def parse_address(text: str, base: Path = Path()) -> Address:
         return DvbAddress(Path("/dev/dvb", match[1], match[2] or "demux0"))
     shown = text if scheme in ("dvb", "file") else f"{scheme}://"
     raise UsageError(f"{shown!r} is no input that the probe knows; use {_FORMS}")
+
+
+def _forms_with_scheme(text: str) -> str | None:
+    """What to write instead, if `text` looks like a URL without its scheme. It quotes no login."""
+    if is_bare_endpoint(text):
+        endpoint = text.partition("/")[0].lstrip("@")
+        return f"udp://{endpoint} or rtp://{endpoint}"
+    return _FORMS if _SERVER_OR_LOGIN.match(text) else None
 
 
 def _http(parts: SplitResult) -> HttpAddress:

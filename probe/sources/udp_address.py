@@ -44,12 +44,18 @@ def parse_udp_address(scheme: str, rest: str) -> UdpAddress:
 
 
 def is_bare_endpoint(text: str) -> bool:
-    """Whether it is `[SOURCE@]ADDRESS:PORT` with no scheme, as TSDuck and DVBlast take it."""
+    """Whether it is `[SOURCE@]ADDRESS:PORT` with no scheme, as TSDuck and DVBlast take it.
+
+    DVBlast lets options follow a group, after a slash. After any other address that is a path.
+    """
+    place, _, options = text.partition("/")
+    sender, _, receiver = place.rpartition("@")
     try:
-        host, _, port = _endpoint(text.partition("/")[0].rpartition("@")[2])
+        _source(sender)
+        host, _, port = _endpoint(receiver)
     except ValueError:
         return False
-    return host is not None and port is not None
+    return host is not None and port is not None and (host.is_multicast or not options)
 
 
 def _parse(scheme: str, rest: str) -> UdpAddress:

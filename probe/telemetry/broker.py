@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from probe.errors import UsageError
 from probe.runtime.text import read_password
+from probe.runtime.urls import server_only
 from probe.telemetry.topics import check_prefix
 
 if TYPE_CHECKING:
@@ -112,4 +113,6 @@ def _check_url(url: str) -> None:
     except ValueError:
         valid = False
     if not valid:
-        raise UsageError(f"{url!r} is no broker URL; use mqtt://HOST:PORT or mqtts://HOST:PORT")
+        raise UsageError(
+            f"{server_only(url)!r} is no broker URL; use mqtt://HOST:PORT or mqtts://HOST:PORT"
+        )

@@ -12,7 +12,7 @@ from probe.video import pyav
 from tests.support import ROOT
 from tools.daemon.channel import Channel
 
-ABSENT = ("av", "tqdm", "serial", "tflite_runtime", "ai_edge_litert")
+ABSENT = ("av", "tqdm", "serial", "httpx", "tflite_runtime", "ai_edge_litert")
 NOTICE = "PyAV is not installed, so damage is estimated from headers"
 
 
@@ -62,6 +62,7 @@ def test_what_cannot_do_without_a_package_names_it(damaged, tmp_path):
         (["analyze", config], 1, "which is no transport stream, needs it"),
         (["analyze", damaged, "--report", tmp_path / "page.html"], 1, "--report needs it"),
         (["run", "--input", damaged, "--config", config], 2, "needs pyserial"),
+        (["run", "--input", "http://127.0.0.1:1/"], 1, "needs HTTPX"),
         (["demo"], 1, "needs PyAV"),
     ]:
         result = command(*arguments)

@@ -68,6 +68,7 @@ def test_an_input_is_understood(text, address):
         ("udp://232.1.1.1:5?interface=192.0.2", "neither an interface's name"),
         ("232.1.1.1:5000", "lacks a scheme"),
         ("192.0.2.1@232.1.1.1:5000/udp", "lacks a scheme"),
+        ("192.0.2.1:8001/1:0:19", "lacks a scheme(?=.*http://HOST/PATH)"),
         ("dvb://adapter0/../../x", "no input that the probe knows"),
         ("http://", "no host"),
         ("http://a/b c", "percent-encoded"),
@@ -91,6 +92,9 @@ def test_a_bad_url_is_refused_with_its_cause_and_a_remedy(text, cause):
         "udp://root:hunter2@232.1.1.1:5",
         "udp://hunter2@232.1.1.1:5",
         "http:/root:hunter2@box/",
+        "root:hunter2@192.0.2.1:8001/1:0:19",
+        "root:hunter2@box/stream",
+        "box:9981/stream?ticket=hunter2",
     ],
 )
 def test_a_refusal_quotes_no_password(text):
