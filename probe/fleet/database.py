@@ -18,6 +18,7 @@ from urllib.parse import SplitResult, parse_qs, urljoin, urlsplit
 from probe.errors import UsageError
 from probe.fleet.answers import Answer, WriteError, check_stored
 from probe.runtime.text import printable, read_password
+from probe.runtime.user_files import PEM, check_size
 
 _TIMEOUT_S = 30
 _MAX_ANSWER_BYTES = 4096
@@ -168,6 +169,8 @@ def _read_secret(path: Path, option: str) -> str:
 
 
 def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
+    if ca_file:
+        check_size(ca_file, PEM)
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:

@@ -157,6 +157,23 @@ def test_the_daemon_refuses_a_huge_certificate_or_key(folder, arguments, capsys,
     assert "given is larger than 8 MiB" in capsys.readouterr().err
 
 
+def test_the_collector_refuses_a_huge_certificate_for_the_database(folder, arguments, capsys):
+    sparse_gigabyte(folder / "given")
+    assert main(arguments(COLLECT.replace("http:", "https:") + " --database-ca-file {file}")) == 2
+    assert "given is larger than 8 MiB" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"{COMPARE} psnr --fixations {{file}} --pooling-weights {{file}} --staq-mapping {{file}}",
+        "evaluate scores.csv --metric damaged_share --gaze {file}",
+    ],
+)
+def test_a_file_that_no_metric_needs_may_be_absent(arguments, line):
+    assert main(arguments(line, "absent")) == 0
+
+
 def test_the_python_interface_refuses_such_tables_too(folder, tmp_path):
     table = sparse_gigabyte(tmp_path / "table.json")
     with pytest.raises(probe.ProbeError, match=r"table\.json is larger than 8 MiB"):

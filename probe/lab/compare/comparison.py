@@ -97,8 +97,8 @@ def _meters(reference: Reference, names: list[str], stack: ExitStack) -> Iterato
         libvmaf = stack.enter_context(closing(vmaf.VmafFilter(options.every)))
         yield meters.VmafMeter(libvmaf, options.every)
     if set(names) & set(EWPSNR_METRICS):
-        fixations = reference_fixations(reference.clip, options)
-        yield meters.EwpsnrMeter(fixations, options.fovea_deg, options.weights, options.every)
+        weights, fixations = options.weights, reference_fixations(reference.clip, options)
+        yield meters.EwpsnrMeter(fixations, options.fovea_deg, weights, options.every)
     if set(names) & set(STAQ_METRICS):
         mapping = _staq_mapping(reference) if "staq-mos" in names else None
         yield meters.StaqMeter(reference.features, mapping)

@@ -1,18 +1,20 @@
 """The choices that a comparison offers, and what the files among them hold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from probe.arrays import FloatArray
 from probe.lab.compare.ewpsnr import RISING_WEIGHTS, load_pooling_weights
 from probe.lab.compare.staq.mapping import StaqMapping, load_mapping
 from probe.lab.gaze.fixations import RecordedGaze, read_fixations
+from probe.runtime.user_files import FIT, SHEET, check_size
 from probe.saliency.geometry import FOVEA_DEG
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Options:
-    """The files that it names are read at once, so that a wrong one fails before any decoding."""
+    """A file that it names is read once, and only if a metric needs it."""
 
     pid: int | None = None
     offset_s: float | None = None
@@ -31,19 +33,24 @@ class Options:
     face_model: Path | None = None
     progress: bool = False
 
-    recorded_gaze: RecordedGaze | None = field(init=False, compare=False)
-    weights: FloatArray = field(init=False, compare=False)
-    mapping: StaqMapping | None = field(init=False, compare=False)
-
     def __post_init__(self) -> None:
-        gaze, weights, mapping = self.fixations, self.pooling_weights, self.staq_mapping
-        contents = {
-            "recorded_gaze": read_fixations(gaze) if gaze else None,
-            "weights": load_pooling_weights(weights) if weights else RISING_WEIGHTS,
-            "mapping": load_mapping(mapping) if mapping else None,
-        }
-        for name, content in contents.items():
-            object.__setattr__(self, name, content)  # the record is frozen
+        named = (self.fixations, SHEET), (self.pooling_weights, FIT), (self.staq_mapping, FIT)
+        for path, kind in named:
+            if path:
+                check_size(path, kind)
+
+    @cached_property
+    def recorded_gaze(self) -> RecordedGaze | None:
+        return read_fixations(self.fixations) if self.fixations else None
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        path = self.pooling_weights
+        return load_pooling_weights(path) if path else RISING_WEIGHTS
+
+    @cached_property
+    def mapping(self) -> StaqMapping | None:
+        return load_mapping(self.staq_mapping) if self.staq_mapping else None
 
     @property
     def hides_progress(self) -> bool | None:

@@ -82,18 +82,21 @@ def gather_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list
             found[name] = Metric(name, ratings.sheet.numbers(column))
     own = [n for n in names if n not in found and n in (*PROBE_METRICS, *GAZE_METRICS)]
     others = [n for n in names if n not in found and n not in own]
-    if bench.comparing.fixations is None and (needy := GAZE_METRICS.keys() & own):
+    needy = GAZE_METRICS.keys() & own
+    recorded = bench.comparing.recorded_gaze if needy else None  # read before any clip is scored
+    if needy and recorded is None:
         raise UsageError(f"'{min(needy)}' needs recorded gaze; give it with --gaze")
     measured = _reference_metrics(ratings, others, bench) if others else []
-    measured += _probe_metrics(ratings, own, bench) if own else []
+    measured += _probe_metrics(ratings, own, bench, recorded) if own else []
     found |= {metric.name: metric for metric in measured}
     return [found[name] for name in names]
 
 
-def _probe_metrics(ratings: Ratings, names: Sequence[str], bench: Bench) -> list[Metric]:
+def _probe_metrics(
+    ratings: Ratings, names: Sequence[str], bench: Bench, recorded: RecordedGaze | None
+) -> list[Metric]:
     clips = ratings.files("clip")
-    recorded = bench.comparing.recorded_gaze
-    gaze = _gaze_on(ratings, recorded) if recorded and GAZE_METRICS.keys() & names else []
+    gaze = _gaze_on(ratings, recorded) if recorded else []
     values: dict[str, list[float]] = {name: [] for name in names}
     for index, clip in enumerate(_progress(clips)):
         scores = score_clip(clip, replace(bench.settings, keep_maps=bool(gaze)))
