@@ -29,6 +29,8 @@ from probe.sources.intake import Source
 from probe.telemetry.broker import make_client
 
 _log = logging.getLogger(__name__)
+_MOST_HASHED_BYTES = 16 << 20
+"""More than any text file may have. Only a model, or a wrong path, can be larger."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -172,7 +174,7 @@ def _try_face_model(path: Path | None, running: Path | None) -> None:
         raise UsageError(f"there is no file {path}; correct analysis.face_model")
 
 
-def _digests(value: object) -> Iterator[bytes | None]:
+def _digests(value: object) -> Iterator[object]:
     """Of each file that a record names, so that a new password or table in an old place counts."""
     if isinstance(value, Path):
         yield _digest(value)
@@ -181,11 +183,13 @@ def _digests(value: object) -> Iterator[bytes | None]:
             yield from _digests(getattr(value, field.name))
 
 
-def _digest(path: Path) -> bytes | None:
+def _digest(path: Path) -> object:
     """None for a device, a directory, or a file that cannot be read."""
     if not os.path.isfile(path):  # noqa: PTH113, as it never raises
         return None
     try:
+        if (status := path.stat()).st_size > _MOST_HASHED_BYTES:
+            return status.st_size, status.st_mtime_ns
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").digest()
     except OSError:

@@ -1,5 +1,6 @@
 """SIGHUP, sent to a daemon that reads a clean live stream and reports to a real Mosquitto."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -14,6 +15,10 @@ from itertools import pairwise
 
 import pytest
 
+from probe.config.records import Config
+from probe.daemon.reload import Footprint
+from probe.settings import Settings
+from probe.sources.address import parse_address
 from tests.support import ROOT
 from tests.support.mosquitto import Mosquitto, free_port, wait_for
 from tests.support.subscriber import Subscriber
@@ -238,3 +243,14 @@ def test_sighup_while_it_loads_is_kept_for_later_and_systemd_hears_of_it(box):
     start, reloading, done = (line for line in heard if line != b"WATCHDOG=1")
     assert (start, reloading.split()[0]) == (b"READY=1", b"RELOADING=1")
     assert done == b"READY=1\nSTATUS=the configuration is unchanged"
+
+
+def test_a_huge_model_is_not_read_but_a_change_of_it_counts(tmp_path, monkeypatch):
+    (model := tmp_path / "model").touch()
+    os.truncate(model, 1 << 30)
+    config = Config(parse_address("clip.ts"), "box", analysis=Settings(face_model=model))
+    monkeypatch.delattr(hashlib, "file_digest")
+    before = Footprint.of(config)
+    assert Footprint.of(config) == before
+    os.utime(model, (0, 0))
+    assert Footprint.of(config).measuring != before.measuring
