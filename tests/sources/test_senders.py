@@ -20,7 +20,7 @@ def test_a_real_sender_gives_the_frames_and_scores_of_the_file(name, tmp_path):
     recording.write_bytes(before + after)
     file, live = compare(SENDERS[name], recording)
     assert (file["frames"], file["damaged_frames"] > 0) == (60, True)
-    assert live == pytest.approx(file, abs=0.001)
+    assert live == file
 
 
 TWO_LINKS = """

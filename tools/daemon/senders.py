@@ -24,6 +24,8 @@ _FFMPEG = ["ffmpeg", "-nostdin", "-v", "fatal"]
 _COPY = ["-map", "0:v", "-map", "0:a?", "-c", "copy"]
 _COMPARED = ("frames", "damaged_frames", "lost_frames", "wmber", "mos", "method")
 _ONE_INTERVAL_S = 3600
+_DECODE = "on-loss"
+"""For both sides: `analyze` and `run` have different defaults, which score a little differently."""
 
 Result = dict[str, object]
 
@@ -68,7 +70,7 @@ def compare(sender: Sender, recording: Path) -> tuple[Result, Result]:
     with tempfile.TemporaryDirectory() as directory:
         file = Path(directory, "sent.ts")
         sender.prepare(recording, file)
-        services = probe.analyze(file, no_faces=True).as_json()["services"]
+        services = probe.analyze(file, decode=_DECODE, no_faces=True).as_json()["services"]
         service = max(services, key=lambda each: each["frames"])
         if not service["frames"]:
             raise ProbeError(f"{recording} has no pictures to compare")
@@ -84,7 +86,7 @@ def _receive(sender: Sender, file: Path) -> list[dict[str, Any]]:
     settings = file.with_name("probe.toml")
     settings.write_text(f"interval = {_ONE_INTERVAL_S}\nanalysis.faces = false\n")
     command = [sys.executable, "-m", "probe", "run", "--config", str(settings)]
-    command += ["--input", f"{sender.scheme}://{endpoint}"]
+    command += ["--input", f"{sender.scheme}://{endpoint}", "--decode", _DECODE]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as daemon:
         try:
             assert daemon.stderr is not None
