@@ -10,7 +10,7 @@ _VERSION = 2
 _PADDING, _EXTENSION, _CSRC_COUNT = 0x20, 0x10, 0x0F
 _PAYLOAD_TYPE = 0x7F
 _RTCP_TYPES = range(192, 224)  # RFC 5761, clause 4
-_MP2T, _FIRST_DYNAMIC_TYPE = 33, 96  # RFC 3551, clause 6
+_MP2T = 33  # RFC 3551, clause 6
 _NEARBY = 16
 
 Signature = tuple[int, bytes]
@@ -82,7 +82,7 @@ class Recogniser:
         before, self._unproven = self._unproven, (signature, number)
         if before and before[0] == signature:
             follows = 0 < (number - before[1]) % SEQUENCE_WRAP <= _NEARBY
-            is_proven = is_mp2t or is_whole or (follows and kind >= _FIRST_DYNAMIC_TYPE)
+            is_proven = is_mp2t or is_whole or follows
         elif self._is_bare:
             is_proven = is_mp2t and is_whole and not datagram[0] & (_PADDING | _EXTENSION)
         else:

@@ -48,9 +48,10 @@ def test_a_payload_may_have_any_size_and_alignment(
     assert unpack(paced(datagrams)) == (stream, {})
 
 
-def test_a_dynamic_payload_type_is_recognised_by_its_second_datagram():
+@pytest.mark.parametrize("kind", [0, 32, 96])
+def test_another_payload_type_is_recognised_by_its_second_datagram(kind):
     stream = noisy_stream(1, 188)
-    datagrams = [rtp(n, each, kind=96) for n, each in enumerate(pieces(stream, 1400))]
+    datagrams = [rtp(n, each, kind=kind) for n, each in enumerate(pieces(stream, 1400))]
     assert unpack(paced(datagrams))[0].endswith(stream)
 
 
