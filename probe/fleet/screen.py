@@ -52,7 +52,8 @@ def _summary(
     receivers: Sequence[ReceiverView], outcomes: Mapping[str, int], problem: str | None
 ) -> Text:
     census = Counter(each.presence for each in receivers)
-    summary = Text(no_wrap=True, overflow="crop")
+    # With no rows to make room for, a long problem may take several lines.
+    summary = Text(no_wrap=bool(receivers), overflow="crop")
     if problem:
         summary.append(f"The broker {problem}.  ", style="bold red")
     summary.append(", ".join(f"{census[presence]:,} {presence}" for presence in Presence))

@@ -7,10 +7,13 @@ import sys
 import pytest
 from rich.console import Console
 
+from probe.fleet.live import follow_fleet
 from probe.fleet.records import Rejection, Status
 from probe.fleet.screen import screen
 from probe.fleet.ticker import Ticker
+from probe.telemetry.broker import BrokerSettings
 from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, fresh, publish, report
+from tests.support.mosquitto import Mosquitto, wait_for
 
 
 def drawn(roster, size=(160, 24), **options):
@@ -79,6 +82,24 @@ def test_a_small_terminal_keeps_the_scores_and_says_what_it_leaves_out(roster):
     assert (len(lines), lines[-1]) == (10, "and 93 more, none worse")
     assert "The broker cannot be reached" in lines[0]
     assert " 1.0 " in lines[2]
+
+
+def test_an_account_that_may_not_read_gets_the_whole_hint_on_a_narrow_terminal(
+    tmp_path, roster, monkeypatch
+):
+    monkeypatch.setattr("probe.fleet.subscription._FIRST_STATUS_S", 0)
+    (rules := tmp_path / "acl").write_text("topic write #\n")
+    with Mosquitto(tmp_path, f"acl_file {rules}") as broker:
+        publish(broker, fresh("box"), retain=True)
+        subscription = follow_fleet(BrokerSettings(broker.url), roster)
+        subscription.start()
+        try:
+            problem = wait_for(lambda: subscription.problem)
+        finally:
+            subscription.stop()
+    text = " ".join(map(str.strip, drawn(roster, size=(80, 24), problem=problem)))
+    assert "this account may not read wmber/#" in text
+    assert "or no receiver has published there yet" in text
 
 
 def test_plain_lines_tell_each_change_once(roster, clock):
