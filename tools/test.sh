@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.."
 
 packages=(
     ffmpeg multicat iproute2 mosquitto mosquitto-clients influxdb victoria-metrics prometheus systemd
+    busybox-static
     gcc gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf libc6-dev-arm64-cross libc6-dev-armhf-cross
 )
 

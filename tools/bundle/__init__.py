@@ -1,1 +1,5 @@
-"""The offline install bundle for 64-bit ARM: `build` makes it, and `verify` tries it."""
+"""Self-contained install bundles for ARM receivers.
+
+`build` makes one, and `verify` and `upgrade` try it under emulation. `install.sh` and the files in
+`setup/`, `bin/` and `opkg/` run on the receiver.
+"""

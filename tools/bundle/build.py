@@ -1,83 +1,139 @@
-"""Build the offline install bundle for Python 3.11 on aarch64. Needs Debian 12 and its network."""
+"""Build a self-contained bundle, as a tar file and as an .ipk. Needs Debian 12 and its network."""
 
 import argparse
 import hashlib
-import os
+import json
 import shutil
-import subprocess
-import sys
-import tarfile
 import tempfile
-import zipfile
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from probe import __version__
-from probe.saliency.model import MODEL_NAME, find_model
-from tools.bundle.sysroot import PYTHON, make_sysroot, pip_for_arm, require
+from probe.errors import ProbeError
+from probe.saliency.fetch import install_model
+from tools.bundle import archives
+from tools.bundle.architectures import AARCH64, ARCHITECTURES, PYTHON, Architecture
+from tools.bundle.debian import fetch_packages
+from tools.bundle.parts import listing
+from tools.bundle.runtime import (
+    PACKAGES,
+    Ingredients,
+    assemble_runtime,
+    compile_python,
+    oldest_kernel,
+)
+from tools.bundle.wheels import ROOT, cross_build_wheel, install_wheels, placeholder_wheel
 
-ROOT = Path(__file__).resolve().parents[2]
-NAME = f"wmber-probe-{__version__}-aarch64"
 WORK = ROOT / "build" / "arm"
+_HERE = Path(__file__).parent
+_MOST_BYTES = 70e6
 
 
-def cross_build_wheel(sysroot: Path, wheels: Path) -> Path:
-    compiler = require("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu and libc6-dev-arm64-cross")
-    environment = os.environ | {
-        "_PYTHON_HOST_PLATFORM": "linux-aarch64",
-        "CC": compiler,
-        "LDSHARED": f"{compiler} -shared",
-        "CFLAGS": f"-O3 -I{sysroot}/usr/include/{PYTHON} -idirafter {sysroot}/usr/include",
+@dataclass(frozen=True, slots=True)
+class Needs:
+    """What `install.sh` checks before it unpacks."""
+
+    kernel: str
+    space_kb: int
+
+
+def gather(
+    architecture: Architecture, work: Path, scratch: Path, *, faces: bool
+) -> tuple[Ingredients, Path]:
+    """What the runtime is made of, and a tree with the project itself."""
+    cache = work / architecture.name
+    debian = fetch_packages(architecture, cache)
+    wheel = cross_build_wheel(architecture, debian[f"lib{PYTHON}-dev"].root, scratch)
+    # NumPy has no wheel for armv7, and that for aarch64 holds 25 MB of OpenBLAS.
+    numpy_version = debian["python3-numpy"].version.rpartition(":")[2].partition("-")[0]
+    numpy = placeholder_wheel("numpy", numpy_version, scratch)
+    wheels, project = scratch / "wheels", scratch / "project"
+    requirements = [f"{wheel}[faces]" if faces else str(wheel), str(numpy)]
+    install_wheels(architecture, requirements, wheels, cache / "wheels")
+    for name in ("numpy", "wmber_probe"):
+        shutil.rmtree(next(wheels.glob(f"{name}-*.dist-info")))
+    shutil.copytree(_HERE / "bin", project / "bin")
+    shutil.move(wheels / "probe", project / PACKAGES / "probe")
+    compile_python(project, keep_source=True)
+    model = install_model(work / "model") if faces else None
+    return Ingredients(architecture, debian, wheels, model), project
+
+
+def packed_runtime(ingredients: Ingredients, work: Path) -> Path:
+    """A directory with its files for the bundle. Compressing is slow, so `work` keeps them."""
+    inputs = [package.root.name for package in ingredients.debian.values()]
+    inputs += sorted(metadata.name for metadata in ingredients.wheels.glob("*.dist-info"))
+    inputs.append(str(ingredients.model))
+    makers = ("architectures", "archives", "build", "elf", "parts", "pruning", "runtime")
+    inputs += [(_HERE / f"{module}.py").read_text() for module in makers]
+    runtimes = work / ingredients.architecture.name / "runtimes"
+    packed = runtimes / hashlib.sha256("\n".join(inputs).encode()).hexdigest()[:16]
+    if packed.exists():
+        return packed
+    shutil.rmtree(runtimes, ignore_errors=True)
+    tree, partial = runtimes / "tree", runtimes / "partial"
+    partial.mkdir(parents=True)
+    (partial / "PARTS.txt").write_text(listing(assemble_runtime(ingredients, tree)))
+    (partial / "runtime.tar.xz").write_bytes(archives.tar_xz(tree))
+    shutil.copy(tree / "lib" / ingredients.architecture.loader, partial / "cpu-test")
+    needs = Needs(oldest_kernel(tree), archives.size_on_disk_kb(tree))
+    (partial / "needs.json").write_text(json.dumps(asdict(needs)))
+    return partial.rename(packed)
+
+
+def add_installer(bundle: Path, architecture: Architecture, version: str, needs: Needs) -> None:
+    """Complete a directory that holds the payloads."""
+    shutil.copy(_HERE / "install.sh", bundle)
+    ignored = shutil.ignore_patterns("__pycache__", "__init__.py")
+    for directory in (_HERE / "setup", ROOT / "systemd", ROOT / "firmware_config"):
+        shutil.copytree(directory, bundle / directory.name, ignore=ignored)
+    facts = {
+        "version": version,
+        "architecture": architecture.name,
+        "processor": architecture.processor,
+        "oldest_kernel": needs.kernel,
+        "space_kb": needs.space_kb,
     }
-    with tempfile.TemporaryDirectory() as source:
-        # A copy, so that nothing compiled for this machine gets in, and nothing for ARM stays here.
-        compiled = shutil.ignore_patterns("*.so", "__pycache__")
-        shutil.copytree(ROOT / "probe", Path(source, "probe"), ignore=compiled)
-        for file in (ROOT / "pyproject.toml", ROOT / "README.md", *ROOT.glob("LICEN[CS]E*")):
-            shutil.copy(file, source)
-        pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check", "wheel"]
-        subprocess.run([*pip, "--no-deps", "-w", wheels, source], check=True, env=environment)
-    (wheel,) = wheels.glob("wmber_probe-*.whl")
-    with zipfile.ZipFile(wheel) as archive:
-        if "probe/_kernels.abi3.so" not in archive.namelist():
-            raise SystemExit("probe/_kernels.c did not compile for aarch64; run PIP_VERBOSE=2")
-    return wheel
+    (bundle / "bundle.conf").write_text("".join(f"{k}='{v}'\n" for k, v in facts.items()))
+    archives.write_checksums(bundle)
 
 
-def assemble(bundle: Path, sysroot: Path, *, faces: bool) -> None:
-    extras = "[faces]" if faces else ""
-    wheel = cross_build_wheel(sysroot, bundle / "wheels")
-    pip_for_arm("download", "--dest", bundle / "wheels", f"{wheel}{extras}", "pip")
-    (bundle / "requirements.txt").write_text(f"wmber-probe{extras}=={__version__}\n")
-    shutil.copy(Path(__file__).with_name("install.sh"), bundle)
-    for directory in ("systemd", "firmware_config"):
-        shutil.copytree(ROOT / directory, bundle / directory)
-    if faces and (model := find_model(None)):
-        shutil.copy(model, bundle / MODEL_NAME)
-    elif faces:
-        print("no face model is bundled; run 'wmber-probe fetch-model' first", file=sys.stderr)
-    sums = [
-        f"{hashlib.sha256(file.read_bytes()).hexdigest()}  {file.relative_to(bundle)}\n"
-        for file in sorted(bundle.rglob("*"))
-        if file.is_file()
-    ]
-    (bundle / "SHA256SUMS").write_text("".join(sums))
+def build(architecture: Architecture, output: Path, work: Path, *, faces: bool) -> None:
+    name = f"wmber-probe-{__version__}-{architecture.name}"
+    with tempfile.TemporaryDirectory() as scratch:
+        ingredients, project = gather(architecture, work, Path(scratch), faces=faces)
+        bundle, runtime = Path(scratch, name), packed_runtime(ingredients, work)
+        shutil.copytree(runtime, bundle, ignore=shutil.ignore_patterns("needs.json"))
+        (bundle / "probe.tar.xz").write_bytes(archives.tar_xz(project))
+        of_runtime = Needs(**json.loads((runtime / "needs.json").read_text()))
+        needs = Needs(of_runtime.kernel, of_runtime.space_kb + archives.size_on_disk_kb(project))
+        add_installer(bundle, architecture, __version__, needs)
+        files = {
+            f"{name}.tar": archives.tar(bundle, name),
+            f"{name}.ipk": archives.ipk(bundle, __version__, architecture.name),
+        }
+    output.mkdir(parents=True, exist_ok=True)
+    for file, content in files.items():
+        if len(content) > _MOST_BYTES:
+            raise SystemExit(f"{file} would be {len(content) / 1e6:.0f} MB, too much for a box")
+        (output / file).write_bytes(content)
+        print(f"{output / file}: {len(content) / 1e6:.1f} MB")
+    print(f"installed: {needs.space_kb * 1024 / 1e6:.0f} MB; oldest kernel: {needs.kernel}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", "--output", type=Path, default=ROOT / "dist", metavar="DIR")
-    parser.add_argument("--work", type=Path, default=WORK, metavar="DIR", help="keeps the sysroot")
-    parser.add_argument("--no-faces", action="store_true", help="leave out TFLite and the model")
+    add = parser.add_argument
+    add("--arch", choices=ARCHITECTURES, default=AARCH64.name, help="default: %(default)s")
+    add("-o", "--output", type=Path, default=ROOT / "dist", metavar="DIR")
+    add("--work", type=Path, default=WORK, metavar="DIR", help="keeps the downloads")
+    add("--no-faces", action="store_true", help="leave out TFLite and the model")
     arguments = parser.parse_args()
-    sysroot = make_sysroot(arguments.work.resolve())
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    target = arguments.output / f"{NAME}.tar"
-    with tempfile.TemporaryDirectory() as scratch:
-        bundle = Path(scratch, NAME)
-        assemble(bundle, sysroot, faces=not arguments.no_faces)
-        with tarfile.open(target, "w") as archive:
-            archive.add(bundle, NAME)
-    print(f"{target}: {target.stat().st_size / 1e6:.0f} MB")
+    architecture, work = ARCHITECTURES[arguments.arch], arguments.work.resolve()
+    try:
+        build(architecture, arguments.output, work, faces=not arguments.no_faces)
+    except ProbeError as error:
+        raise SystemExit(f"no face model: {error}; or pass --no-faces") from error
 
 
 if __name__ == "__main__":

@@ -1,95 +1,158 @@
-"""Install a bundle under qemu-user with no network, and compare its scores with this machine's."""
+"""Try a bundle under qemu-user, in a root that holds only BusyBox and has no network.
+
+It installs, scores a capture as this machine does, and lives through a crash, upgrades good and
+bad, a roll-back and its removal.
+"""
 
 import argparse
-import json
-import os
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
-from typing import Any
 
-from probe.saliency.model import MODEL_NAME
-from tools.bundle.build import ROOT, WORK
-from tools.bundle.sysroot import PYTHON, make_sysroot, pip_for_arm, require
+from tools.bundle import scores
+from tools.bundle.archives import write_checksums
+from tools.bundle.box import expect, wait_for
+from tools.bundle.broker import HOST_NAME, TLS_PORT, Broker, start_broker
+from tools.bundle.build import WORK
+from tools.bundle.receiver import (
+    CONFIG,
+    INIT_SCRIPT,
+    PREFIX,
+    SILENT_INPUT,
+    Receiver,
+    open_receiver,
+)
 from tools.corpus import corpus_path
 
-# FFmpeg decodes the remains of a cut slice a little differently on each architecture.
-_TOLERANCES = {"damaged_share": 0.005, "wmber": 0.002, "wmber_normalised": 0.005, "mos": 0.02}
-_EXACT = ("state", "frames", "damaged_frames", "lost_frames", "method", "saliency")
+_BUNDLE = "/tmp/bundle"
+_PYTHON_TRIAL = """
+import codecs, ctypes, hashlib, http.client, multiprocessing, ssl, subprocess, sys
+assert ssl.create_default_context().cert_store_stats()["x509_ca"] > 100
+assert ctypes.CDLL(None).getpid() > 0 and hashlib.sha256().hexdigest().startswith("e3b0")
+for name in ("idna", "cp1252", "iso8859_5", "gb2312", "big5", "euc_kr", "utf_16"):
+    codecs.lookup(name)
+subprocess.run([sys.executable, "-c", "import av, probe.kernels"], check=True, env={})
+"""
 
 
-def emulated_python(sysroot: Path, scratch: Path) -> Path:
-    qemu = require("qemu-aarch64-static", "qemu-user-static")
-    wrapper = scratch / "python3"
-    interpreter = sysroot / "usr/bin" / PYTHON
-    wrapper.write_text(f'#!/bin/sh\nexec "{qemu}" -L "{sysroot}" "{interpreter}" "$@"\n')
-    wrapper.chmod(0o755)
-    return wrapper
+def step(title: str) -> None:
+    print(title, flush=True)
 
 
-def install(bundle: Path, python: Path, scratch: Path) -> Path:
-    """In a network namespace of its own, which has no interface. Returns the image's root."""
-    subprocess.run(["tar", "-xf", bundle, "-C", scratch], check=True)
-    (script,) = scratch.glob("wmber-probe-*/install.sh")
-    offline = [require("unshare", "util-linux"), "--net"]
-    offline += ["--map-root-user"] if os.geteuid() else []
-    root = scratch / "image"
-    environment = os.environ | {"PYTHON": str(python), "DESTDIR": str(root)}
-    subprocess.run([*offline, script], check=True, env=environment)
-    return root
+def try_http_input(receiver: Receiver, capture: Path) -> None:
+    name = Path(receiver.box.take(capture)).name
+    receiver.box.run("httpd -p 127.0.0.1:8001 -h /tmp >/dev/null 2>&1")
+    receiver.box.run(f"{PREFIX}/bin/wmber-probe check --input http://127.0.0.1:8001/{name}")
 
 
-def analyze(command: list[str | Path], capture: Path, model: Path) -> dict[str, Any]:
-    faces: list[str | Path] = ["--face-model", model] if model.exists() else ["--no-faces"]
-    output = subprocess.check_output([*command, "analyze", capture, "--json", *faces], cwd="/")
-    return dict(json.loads(output))
+def start_reporting(receiver: Receiver) -> Broker:
+    """Over TLS, to a broker that the daemon knows by its name."""
+    broker = start_broker(receiver.box)
+    receiver.box.write("/etc/hosts", f"127.0.0.1 {HOST_NAME}\n")
+    receiver.box.write("/etc/wmber-probe/environment", f"WMBER_MQTT_CA_FILE={broker.certificate}\n")
+    receiver.configure(input=SILENT_INPUT, interval=1, broker=f"mqtts://{HOST_NAME}:{TLS_PORT}")
+    receiver.box.run(f"{INIT_SCRIPT} start")
+    wait_for("a report", lambda: _boots(broker))
+    return broker
 
 
-def scores_agree(here: dict[str, Any], arm: dict[str, Any]) -> bool:
-    agree: bool = here["transport"] == arm["transport"]
-    print(f"transport counters: {'equal' if agree else 'DIFFERENT'}")
-    for ours, theirs in zip(here["services"], arm["services"], strict=True):
-        for name in (*_EXACT, *_TOLERANCES):
-            close = ours[name] == theirs[name]
-            if name in _TOLERANCES and None not in (ours[name], theirs[name]):
-                close = abs(ours[name] - theirs[name]) <= _TOLERANCES[name]
-            print(f"{name:<18}{ours[name]!s:<22}{theirs[name]!s:<22}{'' if close else 'DIFFERENT'}")
-            agree &= close
-    return agree
+def expect_new_daemon(receiver: Receiver, broker: Broker, script: str) -> None:
+    """After `script`, another daemon reports from the release that is then current."""
+    before = _boots(broker)
+    receiver.box.run(script)
+    wait_for("a report of the new daemon", lambda: _boots(broker) - before)
+    command = receiver.box.run(f"cat /proc/{receiver.daemon_pid()}/cmdline")
+    expect(f"/{receiver.release()}/" in command, f"the daemon is not the current one: {command}")
 
 
-def kernel_tests_pass(python: Path, library: Path, scratch: Path) -> bool:
-    """On a copy of the tests, so that they import the installed package and not the checkout's."""
-    runner = scratch / "runner"
-    pip_for_arm("install", "--target", runner, "pytest", "hypothesis")
-    tests = runner / "test_kernels.py"
-    tests.write_bytes((ROOT / "tests" / tests.name).read_bytes())
-    environment = os.environ | {"PYTHONPATH": f"{library}{os.pathsep}{runner}"}
-    commands = (["-c", "import probe._kernels"], ["-m", "pytest", "-q", tests.name])
-    return all(
-        subprocess.run([python, *command], cwd=runner, env=environment).returncode == 0
-        for command in commands
-    )
+def try_life_cycle(receiver: Receiver) -> None:
+    box = receiver.box
+    step("reports over TLS")
+    broker = start_reporting(receiver)
+    config, first = box.path(CONFIG).read_text(), receiver.release()
+
+    step("a reload keeps the process")
+    pid = receiver.daemon_pid()
+    box.run(f"{INIT_SCRIPT} reload")
+    count = len(broker.messages())
+    wait_for("more reports", lambda: len(broker.messages()) > count + 3)
+    expect(receiver.daemon_pid() == pid, "the daemon did not live through the reload")
+
+    step("a killed daemon comes back")
+    expect_new_daemon(receiver, broker, f"kill -9 {pid}")
+
+    step("upgrade")
+    expect_new_daemon(receiver, broker, f"{_BUNDLE}/install.sh")
+    expect(receiver.release() != first, "the upgrade did not change the release")
+
+    step("roll-back")
+    expect_new_daemon(receiver, broker, f"{PREFIX}/install.sh rollback")
+    expect(receiver.release() == first, "the roll-back did not bring back the first release")
+
+    step("an upgrade whose daemon does not start")
+    box.write(f"{_BUNDLE}/setup/supervisor.py", _failing_supervisor(receiver))
+    write_checksums(box.path(_BUNDLE))
+    expect_new_daemon(receiver, broker, f"{_BUNDLE}/install.sh 2>&1 | grep 'is in use again'")
+    expect(receiver.release() == first, "the failed upgrade changed the release")
+
+    step("uninstall")
+    pid = receiver.daemon_pid()
+    box.run(f"{PREFIX}/install.sh uninstall")
+    expect(not box.attempt(f"cat /proc/{pid}/cmdline").stdout, "the daemon still runs")
+    expect(box.path(CONFIG).read_text() == config, "the configuration has changed")
+    _expect_removed(receiver)
+
+
+def try_package(receiver: Receiver, package: Path) -> None:
+    """With BusyBox's dpkg, which reads the same format: Debian has no opkg."""
+    box = receiver.box
+    box.run("mkdir -p /var/lib/dpkg/info; touch /var/lib/dpkg/status")
+    box.run(f"dpkg -i {box.take(package)}")
+    expect(receiver.daemon_pid(), "the package did not start the daemon")
+    box.run("dpkg -r wmber-probe")
+    _expect_removed(receiver)
+
+
+def _boots(broker: Broker) -> set[str]:
+    return {message["boot"] for message in broker.messages() if "state" in message}
+
+
+def _failing_supervisor(receiver: Receiver) -> str:
+    """It gives the daemon a wrong command, which no trial before the switch can notice."""
+    source = receiver.box.path(f"{_BUNDLE}/setup/supervisor.py").read_text()
+    return source.replace('options.program, "run"', 'options.program, "no-such-command"')
+
+
+def _expect_removed(receiver: Receiver) -> None:
+    left = receiver.box.run("find /opt /etc/init.d /etc/sysctl.d -mindepth 1")
+    expect(not left, f"left behind: {left}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("bundle", type=Path)
-    parser.add_argument("--capture", type=Path, help="default: the France Info capture")
-    parser.add_argument("--work", type=Path, default=WORK, metavar="DIR", help="keeps the sysroot")
+    parser.add_argument("bundle", type=Path, help="an .ipk beside it is tried too")
+    parser.add_argument("--capture", type=Path, help="default: the Arte capture")
+    parser.add_argument("--work", type=Path, default=WORK, metavar="DIR", help="keeps downloads")
     arguments = parser.parse_args()
-    capture = arguments.capture or corpus_path() / "captures" / "h264_576i_franceinfo_loss.ts"
-    with tempfile.TemporaryDirectory() as directory:
-        scratch = Path(directory)
-        python = emulated_python(make_sysroot(arguments.work.resolve()), scratch)
-        root = install(arguments.bundle, python, scratch)
-        prefix, model = root / "opt/wmber-probe", root / "usr/local/share/wmber-probe" / MODEL_NAME
-        here = analyze([sys.executable, "-m", "probe"], capture.resolve(), model)
-        arm = analyze([prefix / "bin/wmber-probe"], capture.resolve(), model)
-        agree = scores_agree(here, arm)
-        if not (kernel_tests_pass(python, prefix / "lib", scratch) and agree):
-            raise SystemExit("the bundle does not behave as this machine does")
+    capture = arguments.capture or corpus_path() / "captures" / "h264_1080i_arte_loss_15s.ts"
+    with open_receiver(arguments.bundle, arguments.work) as receiver:
+        step(f"install on {receiver.architecture.name}")
+        receiver.unpack(arguments.bundle, _BUNDLE)
+        installed = receiver.box.run(f"{_BUNDLE}/install.sh")
+        expect("Faces are off" not in installed, installed)
+        step("certificates, codecs, and a child of sys.executable")
+        receiver.box.run(f"{PREFIX}/current/bin/python3 -c '{_PYTHON_TRIAL}'")
+        step("an HTTP input")
+        try_http_input(receiver, capture)
+        step("the daemon's scores, here and there")
+        scores.compare_daemon(receiver, capture)
+        step("the scores of analyze, here and there")
+        scores.compare_analysis(receiver, capture)
+        step("the tests of the C extension")
+        scores.run_kernel_tests(receiver, arguments.work)
+        try_life_cycle(receiver)
+        if (package := arguments.bundle.with_suffix(".ipk")).exists():
+            step(f"install and remove {package.name}")
+            try_package(receiver, package)
+    print("passed")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""What `install.sh` uses on the receiver. The Python files here run as scripts."""
