@@ -49,7 +49,8 @@ class Monitor:
         self.on_frame: Callable[[FrameScore, FrameMaps | None], None] | None = None
         self.shown_size: tuple[int, int] | None = None
         self.account = TimeAccount()
-        self._mode = Mode(settings.decode)
+        self._is_partial = settings.decode == "partial"
+        self._mode = Mode.ON_LOSS if self._is_partial else Mode(settings.decode)
         self._policy = Policy(
             self._mode,
             vectors=scorer.saliency.reads_vectors,
@@ -173,9 +174,12 @@ class Monitor:
             self._add(unseen_frame(later, period_s, None, 1), None)
 
     def _new_worker(self, codec: Codec) -> Worker[Weighing]:
-        from probe.video.damage.worker import InlineWorker  # this loads PyAV
+        # These load PyAV.
+        from probe.video.damage.partial import Partial
+        from probe.video.damage.twins import Twins
+        from probe.video.damage.worker import InlineWorker
 
-        return InlineWorker(codec, self._scorer.weigh)
+        return InlineWorker(codec, self._scorer.weigh, Partial if self._is_partial else Twins)
 
     def _score(self, frames: Iterable[FrameDamage[Weighing]]) -> None:
         for damage in frames:

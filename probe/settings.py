@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 
-DECODE_MODES = ("always", "on-loss", "never")
+DECODE_MODES = ("always", "on-loss", "partial", "never")
 
 
 class Effort(IntEnum):

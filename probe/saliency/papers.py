@@ -8,10 +8,10 @@ from probe.arrays import FloatArray
 from probe.saliency import fusion, thumbnail
 from probe.saliency.faces import Face
 from probe.saliency.geometry import resize
-from probe.saliency.motion import MotionField, estimate_motion, stream_motion
 from probe.saliency.semantic import face_saliency, median_faces
 from probe.saliency.spatial import spatial_saliency
 from probe.saliency.temporal import fill_intra, temporal_saliency
+from probe.video.motion import MotionField, estimate_motion, stream_motion
 from probe.video.picture import DecodedPicture
 
 PAPER_NAMES = ("spatial", "temporal", "product", "log", "square", "semantic")

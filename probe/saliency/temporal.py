@@ -4,7 +4,7 @@ import numpy as np
 
 from probe.arrays import BoolArray, FloatArray
 from probe.saliency.geometry import HEIGHT_DEG, centres, resize
-from probe.saliency.motion import MotionField
+from probe.video.motion import MotionField
 
 _FIT_BLOCKS = 600
 _FIT_ROUNDS = 4

@@ -94,7 +94,7 @@ def test_a_misspelt_variable_is_named(tmp_path, caplog):
         ("device_id = \u201cbox\u201d", "curly quotes"),
         ('state_dir = "C:\\state"', "single quotes"),
         ("service = 1.5", "whole number"),
-        ("decode = 'sometimes'", "one of always, on-loss, never"),
+        ("decode = 'sometimes'", "one of always, on-loss, partial, never"),
         ("device_id = 'a/b'", "no device id"),
         ("device_id = '+'", "no device id"),
         ("mqtt.prefix = '#'", "no topic prefix"),

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
 from probe.saliency import temporal
-from probe.saliency.motion import MotionField
+from probe.video.motion import MotionField
 from tests.support.scenes import texture
 
 

@@ -164,7 +164,7 @@ class Decoder:
 def _options(codec: Codec, detail: Detail, *, conceal: bool) -> dict[str, str]:
     options = {
         "flags": "+copy_opaque+output_corrupt",
-        "flags2": "+showall" + ("+export_mvs" if conceal and detail.vectors else ""),
+        "flags2": "+showall" + ("+export_mvs" if detail.vectors else ""),
         # Guessing lost vectors reads stale buffers, so it would depend on where decoding began.
         "ec": "favor_inter" if conceal else "0",
         "skip_loop_filter": "default" if detail.deblock else "all",

@@ -18,7 +18,7 @@ from probe.video.syntax.codec import Codec
 class Marker:
     def __init__(self, codec: Codec, detail: Detail) -> None:
         self._codec = codec
-        self._decoder = Decoder(codec, detail, conceal=False)
+        self._decoder = Decoder(codec, Detail(detail.deblock), conceal=False)
         self._has_references = False
 
     def holds(self, serial: int) -> bool:

@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage
 
 from probe.lab.gaze.playback import play
-from probe.saliency.motion import estimate_motion, stream_motion
+from probe.video.motion import estimate_motion, stream_motion
 from tests.support.scenes import encode, texture
 
 X264 = {"x264-params": "bframes=2:b-adapt=0:b-pyramid=0:ref=1:qp=20"}

@@ -1,7 +1,7 @@
 """Motion per block: the stream's own vectors, or an estimate where FFmpeg exports none (HEVC)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from probe.arrays import BoolArray, FloatArray
 from probe.video.picture import MACROBLOCK, DecodedPicture
+
+if TYPE_CHECKING:
+    import av
 
 _BLOCK = 6
 _RADIUS = 3
@@ -31,7 +34,7 @@ def stream_motion(picture: DecodedPicture) -> MotionField | None:
 
     FFmpeg exports only the direction of the reference, so the nearest one that way is assumed.
     """
-    vectors = _exported_vectors(picture)
+    vectors = exported_vectors(picture.frame)
     if vectors is None:
         return None
     rows, columns = picture.grid
@@ -53,13 +56,14 @@ def stream_motion(picture: DecodedPicture) -> MotionField | None:
     return MotionField(velocity.astype(np.float32), covered > 0)
 
 
-def _exported_vectors(picture: DecodedPicture) -> NDArray[Any] | None:
+def exported_vectors(frame: "av.VideoFrame") -> NDArray[Any] | None:
+    """One `AVMotionVector` for each predicted block and direction. It is a view of the frame."""
     # Imported here, as a pipeline that decodes nothing does not load PyAV.
     from av.sidedata.motionvectors import MotionVectors
     from av.sidedata.sidedata import SideDataContainer
 
     # `frame.side_data` would cache this container on the frame: a cycle that keeps it alive.
-    side_data = SideDataContainer(picture.frame).get("MOTION_VECTORS")  # type: ignore[call-arg]
+    side_data = SideDataContainer(frame).get("MOTION_VECTORS")  # type: ignore[call-arg]
     return side_data.to_ndarray() if isinstance(side_data, MotionVectors) else None
 
 
