@@ -98,7 +98,7 @@ def test_it_writes_the_files_that_it_is_given_and_prints_nothing(recording, tmp_
     [
         ({"path": "absent.ts"}, "cannot read absent.ts"),
         ({"path": __file__}, "video"),
-        ({"decode": "sometimes"}, "always, on-loss, never"),
+        ({"decode": "sometimes"}, "always, on-loss, partial, never"),
         ({"saliency": "psychic"}, "psychic"),
         ({"pooling": "loudest"}, "loudest"),
         ({"service": 9}, "choose one of 1"),
