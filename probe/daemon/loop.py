@@ -147,14 +147,15 @@ class Loop:
     def _close_period(self, now_s: float, *, last: bool = False) -> None:
         """Report a part of an interval, unless it is a sliver that has nothing to tell."""
         self._analysis.finish()
-        period = self._analysis.take_period()
+        period, length_s = self._analysis.take_period(), now_s - self._period_start_s
         if self._viewer.is_idle:
-            is_news = now_s - self._period_start_s >= _SHORTEST_IDLE_S
+            is_news = length_s >= _SHORTEST_IDLE_S
         elif self._viewer.has_just_changed(now_s):
             is_news = period.has_findings
         else:
             is_news = not period.empty
-        if is_news or self._silence.lost or (last and not self._reported):
+        is_outage = self._silence.lost and (last or length_s >= _BRISK_TICK_S)
+        if is_news or is_outage or (last and not self._reported):
             self._report(period)
 
     def _report(self, period: Period) -> None:

@@ -29,6 +29,22 @@ def test_a_viewer_who_zaps_is_never_refused_and_no_report_has_a_false_error(tmp_
     assert box.most_filters == 4
 
 
+def test_a_table_that_passes_while_a_slow_box_sets_the_filters_is_not_late(tmp_path, monkeypatch):
+    box, start = Box(Kernel(tmp_path), Transmitter(TWENTY)), Handle._start
+
+    def start_slowly(handle, pid):
+        for _ in range(0 if handle.writing else 3):
+            box.kernel.receive(box.aerial.next_frame(box.kernel.probe_pids))
+        start(handle, pid)
+
+    box.run(6)
+    monkeypatch.setattr(Handle, "_start", start_slowly)
+    for service in range(2, 10):
+        box.watch(service).run(2 + service / 4)
+    box.finish()
+    assert (scored(box.reports)[-1], box.faults()) == (9, set())
+
+
 @pytest.mark.parametrize("slots", [1, 2, 3, 4, 5])
 def test_the_last_filter_is_left_to_the_viewer(tmp_path, slots):
     box = Box(Kernel(tmp_path, slots), Transmitter(TWENTY))

@@ -41,6 +41,8 @@ class Follower:
         self._plan = PidPlan(self.multiplex)
         self._choice = ServiceChoice(self.multiplex, self._plan, options.turn_s)
         self._held: deque[tuple[float, bytes | Filtering]] = deque()
+        self._whole_pids: frozenset[int] = frozenset()
+        """Passed since before the last read. A newer one may lack packets in the next."""
         self._now_s = math.inf
         self._flow_s = 0.0
         """A clock that runs only while packets come."""
@@ -62,6 +64,7 @@ class Follower:
             self._interrupt()
         elif data:
             self._take(data)
+        self._note_whole(self.filters.pids)
         self._release(now_s - _LONGEST_HOLD_S)
         return data != b""
 
@@ -78,12 +81,11 @@ class Follower:
             services, passed, self._flow_s, searching=self._choice.is_searching
         )
         filters.select(wanted, self._now_s)
+        self._note_whole(self._whole_pids & filters.pids)
         if filters.restarts != restarts or not self._passes_video(services):
             self.leave()
         elif services and not self.services:
             self._select(services)
-        elif services and filters.pids != passed:
-            self._held.append((self._now_s, Filtering(filters.pids)))
         if not self.services and not is_idle:
             # Without a filter the probe is deaf, which is no fault of the signal.
             self._inbox.mark(Search(has_signal=self.is_flowing or not filters.pids))
@@ -127,7 +129,12 @@ class Follower:
     def _announce(self) -> None:
         service_id = self.services[0] if len(self.services) == 1 else None
         self._inbox.mark(Selection(service_id, self.multiplex.sections()))
-        self._inbox.mark(Filtering(self.filters.pids))
+        self._inbox.mark(Filtering(self._whole_pids))
+
+    def _note_whole(self, pids: frozenset[int]) -> None:
+        if self.services and pids != self._whole_pids:
+            self._held.append((self._now_s, Filtering(pids)))
+        self._whole_pids = pids
 
     def _interrupt(self) -> None:
         self._release(math.inf)
