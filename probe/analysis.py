@@ -15,22 +15,24 @@ from probe.video.pyav import pyav_fault, require_pyav
 Progress = Callable[[int, int | None], None]
 """Is told the bytes read so far, and the total where that is known."""
 
+_FindFault = Callable[[], str | None]
+
 _log = logging.getLogger(__name__)
 _SLICE_BYTES = 153_408
 """A whole number of packets of every size."""
 
 
-def decoding_fault(settings: Settings) -> str | None:
+def decoding_fault(settings: Settings, find_fault: _FindFault = pyav_fault) -> str | None:
     """Why `settings` ask for more decoding than this machine can do, if they do."""
     decodes = settings.decode in DECODE_MODES and settings.decode != "never"
-    if decodes and (fault := pyav_fault()):
+    if decodes and (fault := find_fault()):
         return f"{fault}, so damage is estimated from headers, as with decode 'never'"
     return None
 
 
-def feasible(settings: Settings) -> Settings:
+def feasible(settings: Settings, find_fault: _FindFault = pyav_fault) -> Settings:
     """`settings`, but without decoding where PyAV is missing. That is logged."""
-    if fault := decoding_fault(settings):
+    if fault := decoding_fault(settings, find_fault):
         _log.warning("%s", fault)
         return replace(settings, decode="never")
     return settings

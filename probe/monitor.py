@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from probe.quality.draft import Correction, Draft, Entry
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
-from probe.settings import Effort, Settings
+from probe.settings import Settings
 from probe.transport.records import Lull, Pes, Traffic
+from probe.video.damage.deferral import Batch, DeferringWorker, Ticket
 from probe.video.damage.frame_damage import FrameDamage
 from probe.video.damage.jobs import Worker
 from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
@@ -32,16 +33,19 @@ class Period(NamedTuple):
     scores: Scores
     absent_s: float = 0.0
     """The longest that pictures have been overdue, while a live input went on."""
+    draft: Draft | None = None
 
 
 class Monitor:
+    """With `defer`, it decodes nothing. It estimates, and hands that the batches to measure."""
+
     def __init__(
         self,
         codec: str | None,
         settings: Settings,
         scorer: Scorer,
         new_pool: Callable[[], Pool],
-        affordable: Callable[[], bool],
+        defer: Callable[[Batch], None] | None = None,
         frame_rate: float | None = None,
     ) -> None:
         self.codec = codec
@@ -50,21 +54,21 @@ class Monitor:
         self.shown_size: tuple[int, int] | None = None
         self.account = TimeAccount()
         self._is_partial = settings.decode == "partial"
-        self._mode = Mode.ON_LOSS if self._is_partial else Mode(settings.decode)
         self._policy = Policy(
-            self._mode,
+            Mode.ON_LOSS if self._is_partial else Mode(settings.decode),
             vectors=scorer.saliency.reads_vectors,
             clean_pictures=settings.keep_maps,
-            affordable=affordable,
         )
         self._watch = HiddenDamageWatch(settings.audit_interval_s)
         self._scorer, self._new_pool, self._frame_rate = scorer, new_pool, frame_rate
         self._pool = new_pool()
-        self._track: Track[Weighing] | None = None
+        self._defer, self._correction = defer, Correction()
+        self._draft = Draft(new_pool, self._correction) if defer else None
+        self._track: Track[Weighing | Ticket] | None = None
         self._received = False
         self._last_pes_s = 0.0
         self._refusal_logged = False
-        self._last: FrameScore | None = None
+        self._last: Entry | None = None
         self.has_picture = False
         """Whether any frame of this period has arrived."""
 
@@ -72,11 +76,8 @@ class Monitor:
     def saliency(self) -> str:
         return self._scorer.saliency.name
 
-    def set_effort(self, effort: Effort) -> None:
-        reduced = Mode.ON_LOSS if self._mode is Mode.ALWAYS else self._mode
-        self._policy.mode = (self._mode, reduced, Mode.NEVER)[effort]
-        self._policy.references_only = effort is Effort.REDUCED
-        self._scorer.saliency.frugal = effort is not Effort.FULL
+    def stop_decoding(self) -> None:
+        self._policy.mode = Mode.NEVER
 
     def push(self, pes: Pes) -> None:
         self._received = True
@@ -119,10 +120,16 @@ class Monitor:
 
     def take_period(self, traffic: Traffic, lull: Lull) -> Period:
         """The state and the scores since the last call."""
+        period, draft = self._judge_period(traffic, lull), self._draft
+        if draft:
+            self._draft = Draft(self._new_pool, self._correction)
+        return period._replace(draft=draft) if draft and draft.was_deferred else period
+
+    def _judge_period(self, traffic: Traffic, lull: Lull) -> Period:
         scores, self._pool = self._pool.scores(), self._new_pool()
         received, self._received = self._received, False
         has_picture, self.has_picture = self.has_picture, False
-        counts = Scores(scores.frames, scores.damaged_frames, scores.lost_frames)
+        counts = scores.counts()
         absent_s = self.account.take_absent_s(lull)
         if 2 * traffic.scrambled_packets > traffic.packets:
             return Period("scrambled", counts)
@@ -149,11 +156,11 @@ class Monitor:
             self.account.close()
         self._add_lost(self.account.charge_in_advance(lull))
 
-    def _scores_of_standing(self, picture: FrameScore) -> Scores:
+    def _scores_of_standing(self, picture: Entry) -> Scores:
         """Of a period in which that picture stayed on the screen, and no other was due."""
         pool = self._new_pool()
-        pool.add(picture)
-        return replace(pool.scores(), frames=0, damaged_frames=0, lost_frames=0)
+        pool.add(picture.measured() or picture.estimate)
+        return pool.scores().without_counts()
 
     def _is_unsupported(self) -> bool:
         size = self._track.oversized if self._track else None
@@ -168,12 +175,14 @@ class Monitor:
 
     def _add_lost(self, count: int) -> None:
         """Frames after the last one, of which only the clock tells."""
-        pts, period_s = self._last.pts if self._last else 0, self.account.pace.period_s
+        pts, period_s = self._last.estimate.pts if self._last else 0, self.account.pace.period_s
         for index in range(1, min(count, _LONGEST_FREEZE_FRAMES) + 1):
             later = pts + round(index * period_s * TICKS_PER_S)
-            self._add(unseen_frame(later, period_s, None, 1), None)
+            self._add(Entry(unseen_frame(later, period_s, None, 1)), None)
 
-    def _new_worker(self, codec: Codec) -> Worker[Weighing]:
+    def _new_worker(self, codec: Codec) -> Worker[Weighing | Ticket]:
+        if self._defer:
+            return DeferringWorker(codec, self._defer, self._watch.note_hidden_damage)
         # These load PyAV.
         from probe.video.damage.partial import Partial
         from probe.video.damage.twins import Twins
@@ -181,7 +190,7 @@ class Monitor:
 
         return InlineWorker(codec, self._scorer.weigh, Partial if self._is_partial else Twins)
 
-    def _score(self, frames: Iterable[FrameDamage[Weighing]]) -> None:
+    def _score(self, frames: Iterable[FrameDamage[Weighing | Ticket]]) -> None:
         for damage in frames:
             if not damage.frame.lost:
                 moment = damage.frame.moment
@@ -192,11 +201,25 @@ class Monitor:
                 continue
             if self.shown_size is None:
                 self.shown_size = damage.frame.header.geometry.shown
-            maps = damage.measurement.maps if damage.measurement else None
-            self._add(self._scorer.score(damage), maps)
+            found = damage.measurement
+            self._add(self._entry(damage), found.maps if isinstance(found, Weighing) else None)
 
-    def _add(self, score: FrameScore, maps: FrameMaps | None) -> None:
-        self._last = score
-        self._pool.add(score)
+    def _entry(self, damage: FrameDamage[Any]) -> Entry:
+        if not isinstance(damage.measurement, Ticket):
+            return Entry(self._scorer.score(damage))
+        if damage.frozen:
+            return Entry(self._scorer.score(damage._replace(measurement=None)))
+        return Entry(
+            self._scorer.score(damage._replace(measurement=None, estimated=True)),
+            tuple(filter(None, (damage.measurement, damage.other_field))),
+            damage.reach.losses,
+            may_freeze=damage.reach.losses > 0 and not damage.frame.unfinished,
+        )
+
+    def _add(self, entry: Entry, maps: FrameMaps | None) -> None:
+        self._last = entry
+        self._pool.add(entry.estimate)
+        if self._draft:
+            self._draft.add(entry)
         if self.on_frame:
-            self.on_frame(score, maps)
+            self.on_frame(entry.estimate, maps)

@@ -1,6 +1,5 @@
 """Bytes in, scores out. It reads its table and face model, and has no other I/O and no clock."""
 
-import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,10 +11,11 @@ from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore
 from probe.quality.scorer import Scorer
 from probe.saliency.faces import FaceDetector, open_detector
-from probe.settings import DECODE_MODES, Effort, Settings
+from probe.settings import DECODE_MODES, Settings
 from probe.summary import ServiceSummary, Summary
 from probe.transport.demux import Demux
 from probe.transport.records import Delivered, Lull, Pes, Service, ServiceList, Traffic
+from probe.video.damage.deferral import Batch
 from probe.video.picture import FrameMaps
 from probe.video.time.pace import PAUSE_S
 
@@ -33,20 +33,16 @@ class Pipeline:
         self,
         settings: Settings,
         on_frame: FrameListener | None = None,
-        affordable: Callable[[], bool] = lambda: True,
+        defer: Callable[[Batch], None] | None = None,
     ) -> None:
-        """While `affordable` says no, damage is estimated and not decoded."""
+        """With `defer`, which gets what is to be decoded, summaries have estimates and drafts."""
         if settings.decode not in DECODE_MODES:
             modes = ", ".join(DECODE_MODES)
             raise UsageError(f"unknown decode mode '{settings.decode}'; use one of {modes}")
-        self._settings, self._on_frame, self._affordable = settings, on_frame, affordable
+        self._settings, self._on_frame, self._defer = settings, on_frame, defer
         self._new_pool = partial(Pool, load_table(settings.mos_table), settings.pooling)
         self._new_pool()
         self._new_scorer(None)  # a wrong name fails here, not at the first picture
-        if settings.decode != "never":
-            # Load PyAV now. At the first decode, that time would count against a CPU budget.
-            importlib.import_module("probe.video.damage.worker")
-        self._effort = Effort.FULL
         self._frame_rate: float | None = None
         self.restart(settings.service_id)
 
@@ -105,10 +101,15 @@ class Pipeline:
         for _, monitor in self._services.values():
             monitor.flush(unfinished=unfinished)
 
-    def set_effort(self, effort: Effort) -> None:
-        self._effort = effort
-        for _, monitor in self._services.values():
-            monitor.set_effort(effort)
+    def stop_decoding(self) -> None:
+        """From here on, work as in the mode `never`."""
+        self._settings = replace(self._settings, decode="never")
+        for _, monitor in (*self._services.values(), *self._departed.values()):
+            monitor.stop_decoding()
+
+    def stop_finding_faces(self) -> None:
+        if self._detector:
+            self._detector.working = False
 
     def learn(self, sections: Iterable[tuple[int, bytes]]) -> None:
         """Take tables that were read before this input began, each with its PID."""
@@ -174,13 +175,12 @@ class Pipeline:
                     self._settings,
                     self._new_scorer(self._detector),
                     self._new_pool,
-                    self._affordable,
+                    self._defer,
                     self._frame_rate,
                 )
             elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
                 monitor.change_stream(service.codec, has_video=service.video_pid is not None)
             monitor.account.pace.has_stills = service.has_stills
-            monitor.set_effort(self._effort)
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)
             self._services[key] = service, monitor
@@ -201,8 +201,9 @@ def _summarise(
     service: Service, monitor: Monitor, traffic: dict[int, Traffic], lull: Lull
 ) -> ServiceSummary:
     pid = service.video_pid
-    state, scores, absent_s = monitor.take_period(
+    state, scores, absent_s, draft = monitor.take_period(
         Traffic() if pid is None else traffic.get(pid, Traffic()), lull
     )
     saliency = monitor.saliency if state == "ok" else None
-    return ServiceSummary(replace(service, codec=monitor.codec), state, scores, saliency, absent_s)
+    service = replace(service, codec=monitor.codec)
+    return ServiceSummary(service, state, scores, saliency, absent_s, draft)

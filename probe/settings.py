@@ -1,20 +1,9 @@
 """What a caller chooses about the analysis."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from pathlib import Path
 
 DECODE_MODES = ("always", "on-loss", "partial", "never")
-
-
-class Effort(IntEnum):
-    """The steps down from what the settings ask for, for a receiver that is short of CPU."""
-
-    FULL = 0
-    REDUCED = 1
-    """Decode only references, and only on loss; no faces, and saliency less often."""
-    ESTIMATE = 2
-    """Decode nothing."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,9 @@
 """The results of a period. Each field of the JSON is an attribute of the same name."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from probe.quality.draft import Draft
 from probe.quality.records import Scores
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Service
@@ -23,6 +24,7 @@ _SERVICE_FIELDS = (
     "mos",
     "mos_uncertainty",
     "method",
+    "measured_share",
     "saliency",
 )
 
@@ -37,6 +39,8 @@ class ServiceSummary:
     saliency: str | None = None
     absent_s: float = 0.0
     """For how long pictures have been overdue, while a live input went on. It is no JSON field."""
+    draft: Draft | None = field(default=None, compare=False, repr=False)
+    """In the daemon, where `scores` are an estimate that measurements may yet replace."""
 
     @property
     def service_id(self) -> int | None:
@@ -89,6 +93,10 @@ class ServiceSummary:
     @property
     def method(self) -> str | None:
         return self.scores.method
+
+    @property
+    def measured_share(self) -> float | None:
+        return self.scores.measured_share
 
     def as_json(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in _SERVICE_FIELDS}

@@ -21,6 +21,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _read_config(arguments: argparse.Namespace) -> Config:
     config = daemon_config(arguments)
-    from probe.analysis import feasible  # A wrong configuration fails before FFmpeg loads.
+    from probe.analysis import feasible
+    from probe.video.pyav import pyav_absence
 
-    return replace(config, analysis=feasible(config.analysis))
+    # Only the worker loads PyAV, and finds its other faults.
+    return replace(config, analysis=feasible(config.analysis, pyav_absence))

@@ -10,6 +10,7 @@ from probe.config.records import (
     Config,
     Delivery,
     HttpLogin,
+    MeasuringLimits,
     SerialPort,
     WebInterface,
 )
@@ -55,6 +56,7 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
         ),
         alarms=alarms,
         delivery=_delivery(values, environment) if "broker" in values else None,
+        measuring=MeasuringLimits(**_table(values, "measuring")),
         http=HttpLogin(**_table(values, "http")),
         dvb=_tap_options(values, alarms) if adapter else TapOptions(),
         openwebif=_web_interface(_table(values, "openwebif"), address),

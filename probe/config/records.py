@@ -23,6 +23,12 @@ class Delivery:
 
 
 @dataclass(frozen=True, slots=True)
+class MeasuringLimits:
+    wait_s: float = 60.0
+    queue_mb: float = 16.0
+
+
+@dataclass(frozen=True, slots=True)
 class HttpLogin:
     username: str | None = None
     password_file: Path | None = None
@@ -53,6 +59,7 @@ class Config:
     alarms: AlarmRules = field(default_factory=AlarmRules)
     delivery: Delivery | None = None
     """None writes reports to standard output."""
+    measuring: MeasuringLimits = field(default_factory=MeasuringLimits)
     http: HttpLogin = field(default_factory=HttpLogin)
     dvb: TapOptions = field(default_factory=TapOptions)
     openwebif: WebInterface | None = None

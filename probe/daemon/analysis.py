@@ -6,14 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from probe.daemon.measuring.measurer import Measurer
 from probe.errors import ProbeError
 from probe.pipeline import Pipeline, Summary
 from probe.runtime.fault_log import FaultLog
-from probe.settings import Effort, Settings
+from probe.settings import Settings
 from probe.sources.records import Chunk, Selection
 from probe.transport.arrival import PAUSE_S
 from probe.transport.counters import TransportCounters
 from probe.transport.records import Delivered
+from probe.video.damage.deferral import Batch
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -26,7 +28,6 @@ class Period:
     summary: Summary
     fed: bool
     """Whether any usable stream came."""
-    effort: Effort
     restarts: int
     repeats_scores: bool = False
     """It lies between two bursts, so its pictures were scored and counted in an earlier period."""
@@ -45,8 +46,7 @@ class Period:
     def repeating(self, earlier: "Period") -> "Period":
         """This period, with the states and scores of the one whose burst is still being played."""
         services = tuple(
-            replace(each, scores=replace(each.scores, frames=0, damaged_frames=0, lost_frames=0))
-            for each in earlier.summary.services
+            replace(each, scores=each.scores.without_counts()) for each in earlier.summary.services
         )
         return replace(self, summary=replace(self.summary, services=services), repeats_scores=True)
 
@@ -55,21 +55,14 @@ class Analysis:
     def __init__(self, settings: Settings) -> None:
         self._selection = Selection(settings.service_id)
         self._passed_pids: frozenset[int] | None = None
-        self.affordable: Callable[[], bool] = lambda: True
-        """Whether the CPU budget has room for one more decode."""
-        self._pipeline = Pipeline(settings, affordable=lambda: self.affordable())
-        self._effort = self._cheapest = Effort.FULL
+        self._batches: list[Batch] = []
+        self._pipeline = Pipeline(settings, defer=self._batches.append)
         self._fed = False
         self._restarts = 0
         self._now_s = self._fed_s = -math.inf
         self._faults = FaultLog(_log)
 
-    def feed(self, chunk: Chunk, effort: Effort) -> Delivered:
-        if effort != self._effort:
-            _log.info("the analysis effort is now '%s'", effort.name.lower())
-            self._effort = effort
-            self._guard(lambda pipeline: pipeline.set_effort(effort))
-        self._cheapest = max(self._cheapest, effort) if self._fed else effort
+    def feed(self, chunk: Chunk) -> Delivered:
         data = memoryview(chunk.data)
         if PAUSE_S < chunk.last_s - self._fed_s < math.inf:
             # The first byte goes ahead with its own time, which shows where a pause ended.
@@ -116,14 +109,20 @@ class Analysis:
     def take_period(self) -> Period:
         """Time moves on only with input or a lost signal, so that a backlog is no freeze."""
         summary = self._guard(lambda pipeline: pipeline.take_summary(self._now_s))
-        period = Period(
-            summary or self._pipeline.take_summary(self._now_s),
-            self._fed,
-            self._cheapest,
-            self._restarts,
-        )
-        self._fed, self._cheapest, self._restarts = False, self._effort, 0
+        summary = summary or self._pipeline.take_summary(self._now_s)
+        period = Period(summary, self._fed, self._restarts)
+        self._fed, self._restarts = False, 0
         return period
+
+    def exchange_with(self, measurer: Measurer) -> None:
+        """Hand it what is to be decoded, and learn what its worker cannot do."""
+        for batch in self._batches:
+            measurer.take(batch)
+        self._batches.clear()
+        if not measurer.can_decode:
+            self._pipeline.stop_decoding()
+        if measurer.faces_have_failed:
+            self._pipeline.stop_finding_faces()
 
     def _feed(self, data: memoryview, arrival_s: float) -> Delivered | None:
         self._fed_s = max(self._fed_s, arrival_s)

@@ -32,8 +32,10 @@ class Diagnosis:
             _log.info("the input has a signal")
         self._unusable = self._standing = None
 
-    def note_no_signal(self, now_s: float) -> None:
-        cause = self._of_period = self._cause_at(now_s)
+    def note_no_signal(self, now_s: float, *, bytes_follow: bool = False) -> None:
+        """With `bytes_follow`, those have cleared the source's cause, so the standing one holds."""
+        standing = self._standing if bytes_follow else None
+        cause = self._of_period = standing or self._cause_at(now_s)
         if cause != self._standing:
             self._standing = cause
             _log.warning("the input has no signal: %s", cause.explanation)

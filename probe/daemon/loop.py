@@ -2,7 +2,8 @@
 
 Ticks divide the interval evenly and are counted from the start, so reports do not drift. A report
 is never held back for a backlog: it covers what has been analysed. It is put off to the next
-interval's end only if it has no picture while a zap, a retune or standby may be under way.
+interval's end only if it has no picture while a zap, a retune or standby may be under way. Once
+made, it may wait in the reporter for its measurements.
 """
 
 import math
@@ -13,7 +14,7 @@ from probe.config.records import Config
 from probe.daemon.analysis import Analysis, Period
 from probe.daemon.clock import Clock
 from probe.daemon.diagnosis import Diagnosis
-from probe.daemon.governor import Governor
+from probe.daemon.measuring.measurer import Measurer
 from probe.daemon.reporter import Reporter
 from probe.daemon.silence import Silence
 from probe.daemon.viewer import SETTLING_S, Activity, Viewer
@@ -23,6 +24,8 @@ from probe.sources.records import Break, Chunk, End, Filtering, Idle, Search, Se
 _BRISK_TICK_S, _LAZY_TICK_S = 0.5, 1.0
 _LAZY_INTERVAL_S = 4.0
 _SOURCE_STUCK_S = 60.0
+_BATCH_BYTES = 1 << 20
+_LAST_MEASURING_S = 2.0
 _SHORTEST_IDLE_S = 2.0
 """Some players let go of the tuner for a moment at each retune."""
 
@@ -34,12 +37,14 @@ class Loop:
         self,
         config: Config,
         analysis: Analysis,
+        measurer: Measurer,
         inbox: Inbox,
         reporter: Reporter,
         clock: Clock,
         progress: Callable[[float], None],
     ) -> None:
         self._analysis = analysis
+        self._measurer = measurer
         self._inbox = inbox
         self._reporter = reporter
         self._clock = clock
@@ -50,8 +55,6 @@ class Loop:
         self._tick_s = config.interval / ticks
         self._start_s = clock.monotonic()
         self._report_due_s = self._start_s + config.interval
-        self._governor = Governor(config.cpu_budget, self._start_s, clock.cpu())
-        analysis.affordable = lambda: self._governor.has_room(clock.cpu())
         self._silence = Silence(config.signal_timeout_s, self._start_s)
         self._diagnosis = Diagnosis(inbox, config.signal_timeout_s)
         self._viewer = Viewer(can_leave=config.follows_receiver)
@@ -60,11 +63,39 @@ class Loop:
         """In this period."""
         self._backlog_s = 0.0
         self._reported: Period | None = None
+        self._wait_s = config.measuring.wait_s
+        self._last_release_s = math.inf
+        self._end: End | None = None
 
     def turn(self) -> End | None:
         """Do the next piece of work, or sleep if there is none. An `End` is fully reported."""
         now_s = self._clock.monotonic()
-        item = self._inbox.take(self._governor.batch_bytes(now_s, self._clock.cpu()))
+        is_busy = self._end is None and self._take_input(now_s)
+        if self._end is None and (after_s := self._clock.monotonic()) >= self._report_due_s:
+            if not self._is_too_early(after_s):
+                self._report(self._analysis.take_period())
+            self._report_due_s, is_busy = self._next_multiple(self._interval_s, after_s), True
+        self._analysis.exchange_with(self._measurer)
+        self._measurer.turn()
+        self._reporter.count_worker_failures(self._measurer.take_failures())
+        self._reporter.release(at_once=now_s >= self._last_release_s)
+        if self._end and not self._reporter.is_holding:
+            return self._end
+        if not is_busy:
+            tick_s = self._next_multiple(self._tick_s, now_s)
+            self._clock.sleep_until(tick_s if self._end else min(tick_s, self._report_due_s))
+        if self._end or now_s - self._inbox.heartbeat_s < _SOURCE_STUCK_S:
+            self._progress(now_s)
+        return None
+
+    def hurry(self) -> None:
+        """The daemon is stopping. What cannot be measured in a moment keeps its estimate."""
+        self._last_release_s = self._clock.monotonic() + _LAST_MEASURING_S
+        self._measurer.hurry(self._last_release_s)
+
+    def _take_input(self, now_s: float) -> bool:
+        """Whether there was any."""
+        item = self._inbox.take(_BATCH_BYTES)
         match item:
             case Chunk() if self._viewer.activity is Activity.WATCHING:
                 self._feed(item, now_s)
@@ -85,26 +116,18 @@ class Loop:
             case End():
                 self._note_unexplained_silence(self._inbox.ended_s)
                 self._close_period(now_s, last=True)
-                return item
+                self._end = item
+                if item.error:
+                    self.hurry()
             case None:
                 self._note_unexplained_silence(now_s)
-        if (after_s := self._clock.monotonic()) >= self._report_due_s:
-            if not self._is_too_early(after_s):
-                self._report(self._analysis.take_period())
-            self._report_due_s = self._next_multiple(self._interval_s, after_s)
-        elif item is None:
-            tick_s = self._next_multiple(self._tick_s, after_s)
-            self._clock.sleep_until(min(tick_s, self._report_due_s))
-        if now_s - self._inbox.heartbeat_s < _SOURCE_STUCK_S:
-            self._progress(now_s)
-        return None
+        return item is not None
 
     def _feed(self, chunk: Chunk, now_s: float) -> None:
-        self._note_silence(chunk.first_s)
+        self._note_silence(chunk.first_s, bytes_follow=True)
         late_s = max(now_s - chunk.first_s - self._tick_s, 0)
         self._backlog_s = max(self._backlog_s, late_s)
-        effort = self._governor.effort(now_s, self._clock.cpu(), late_s)
-        delivered = self._analysis.feed(chunk, effort)
+        delivered = self._analysis.feed(chunk)
         self._diagnosis.note_input(delivered, chunk.last_s)
         if delivered.usable_packets:
             self._silence.hear(chunk.last_s, delivered.reserve_s)
@@ -127,11 +150,11 @@ class Loop:
         if not self._viewer.may_explain(self._silence.length_s(now_s)):
             self._note_silence(now_s)
 
-    def _note_silence(self, until_s: float) -> None:
+    def _note_silence(self, until_s: float, *, bytes_follow: bool = False) -> None:
         self._silence.lasts_until(until_s)
         if self._silence.lost:
             self._analysis.note_silence(until_s)
-            self._diagnosis.note_no_signal(until_s)
+            self._diagnosis.note_no_signal(until_s, bytes_follow=bytes_follow)
 
     def _is_too_early(self, now_s: float) -> bool:
         """Whether a report now would show no more than a change in progress."""
@@ -168,8 +191,15 @@ class Loop:
         silent_s = self._silence.take_seconds()
         cause = self._diagnosis.take_cause(now_s) if no_signal or silent_s else None
         counters = replace(self._inbox.take_counters(), no_signal_s=silent_s, no_signal_cause=cause)
-        idle = self._viewer.is_idle
-        self._reporter.report(period, counters, self._backlog_s, no_signal=no_signal, idle=idle)
+        self._reporter.report(
+            period,
+            counters,
+            self._backlog_s,
+            self._measurer.take_use(),
+            due_s=now_s + self._wait_s,
+            no_signal=no_signal,
+            idle=self._viewer.is_idle,
+        )
         self._backlog_s, self._reported = 0.0, period
 
     def _next_multiple(self, step_s: float, now_s: float) -> float:

@@ -58,6 +58,11 @@ class Relay:
             else:
                 self._held.append((kind, payloads))
 
+    def repeat_status(self) -> None:
+        with self._lock:
+            if not self.changing:
+                self._outlet.repeat_status()
+
     def state(self) -> OutletState:
         with self._lock:
             return self._last_state if self.changing else self._outlet.state()

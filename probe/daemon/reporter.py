@@ -1,16 +1,21 @@
-"""From the end of an interval to reports and alarm events."""
+"""From the end of an interval to reports and alarm events.
+
+Events go out at once, by the estimate. Reports are made at once too, but held, in order, until
+their frames have been measured or their time is up.
+"""
 
 import itertools
 import logging
-import os
+from collections import deque
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Protocol
 
 from probe.daemon.analysis import Period
 from probe.daemon.clock import Clock
+from probe.daemon.held_reports import HeldInterval
+from probe.daemon.measuring.measurer import WorkerUse
+from probe.daemon.memory import resident_bytes
 from probe.quality.alarms import AlarmChange, AlarmRules, Alarms, Observation
-from probe.quality.records import Scores
 from probe.receiver.records import Health, InputCounters
 from probe.receiver.tuner import TunerWatch
 from probe.summary import ServiceSummary
@@ -20,6 +25,8 @@ from probe.telemetry.outlet import Outlet
 from probe.transport.counters import TransportCounters
 
 _log = logging.getLogger(__name__)
+_STATUS_EVERY_S = 10.0
+"""A subscriber takes a receiver for silent after 30 s."""
 
 
 class Display(Protocol):
@@ -45,6 +52,15 @@ class Reporter:
         self._report_numbers, self._event_numbers = itertools.count(), itertools.count()
         self._started_s = self._reported_s = clock.monotonic()
         self._cpu_s = clock.cpu()
+        self._held: deque[HeldInterval] = deque()
+        self._heard_from_s = self._started_s
+        self._worker_failures = 0
+        self._hidden_mos: dict[int | None, float] = {}
+        """Of the services whose latest report had damage that no estimate shows."""
+
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._held)
 
     def adopt(self, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None) -> None:
         """Go on under a new configuration, with the same sequence numbers and standing alarms."""
@@ -55,11 +71,16 @@ class Reporter:
         period: Period,
         source: InputCounters,
         backlog_s: float,
+        worker: WorkerUse,
         *,
+        due_s: float,
         no_signal: bool,
         idle: bool = False,
     ) -> None:
-        """With `no_signal`, the whole interval had none. With `idle`, nobody wanted one."""
+        """With `no_signal`, the whole interval had none. With `idle`, nobody wanted one.
+
+        The reports go out with a later `release`, at `due_s` at the latest.
+        """
         now_s, cpu_s, time = (
             self._clock.monotonic(),
             self._clock.cpu(),
@@ -69,9 +90,8 @@ class Reporter:
         silent_s = duration_s if no_signal else min(source.no_signal_s, duration_s)
         outlet = self._outlet.state()
         health = Health(
-            effort=period.effort.name.lower(),
-            cpu_share=round((cpu_s - self._cpu_s) / duration_s, 4),
-            memory_bytes=resident_bytes(),
+            cpu_share=round((cpu_s - self._cpu_s + worker.cpu_s) / duration_s, 4),
+            memory_bytes=resident_bytes() + worker.memory_bytes,
             backlog_s=round(backlog_s, 2),
             analysis_restarts=period.restarts,
             uptime_s=round(now_s - self._started_s, 3),
@@ -80,34 +100,64 @@ class Reporter:
         )
         self._reported_s, self._cpu_s = now_s, cpu_s
         has_news = not no_signal and not period.repeats_scores
-        observations = _observations(period) if has_news else []
+        observations = self._observations(period) if has_news else []
         changes = (
             self._alarms.clear()
             if idle
             else self._alarms.update(observations, silent_s / duration_s)
         )
         tuner = self._tuner.take() if self._tuner else None
+        services = _services(period, no_signal)
         reports = [
             messages.report(
                 self._sender,
                 seq=next(self._report_numbers),
                 time=time,
                 duration_s=round(duration_s, 3),
-                service=service,
+                service=service.as_json(),
                 transport=asdict(period.summary.transport or TransportCounters()),
-                alarms=self._alarms.raised(service_id),
+                alarms=self._alarms.raised(service.service_id),
                 health=health,
                 source=replace(source, no_signal_s=round(silent_s, 3)),
                 tuner=tuner,
                 idle=idle,
             )
-            for service_id, service in _services(period, no_signal)
+            for service in services
         ]
-        self._outlet.send("report", reports)
+        self._held.append(HeldInterval(reports, services, time - now_s, due_s))
+        self.release()
         if changes:
             self._outlet.send("event", [self._event(change, time) for change in changes])
-        if self._display:
-            self._display.show(reports, outlet.connected)
+
+    def count_worker_failures(self, count: int) -> None:
+        """They go into the next reports to be sent, which are those that they have cost."""
+        self._worker_failures += count
+
+    def release(self, *, at_once: bool = False) -> None:
+        """Send the reports that need wait no longer. While others do, show a sign of life."""
+        now_s, held = self._clock.monotonic(), self._held
+        while held and (at_once or held[0].is_ready(now_s)):
+            interval = held.popleft()
+            reports = interval.final_reports(self._clock.wall() - self._clock.monotonic())
+            for report in reports:
+                report["worker_failures"] = self._worker_failures
+            self._worker_failures = 0
+            self._hidden_mos, self._heard_from_s = interval.hidden_mos(), now_s
+            self._outlet.send("report", reports)
+            if self._display:
+                self._display.show(reports, self._outlet.state().connected)
+        if held and now_s - self._heard_from_s >= _STATUS_EVERY_S:
+            self._heard_from_s = now_s
+            self._outlet.repeat_status()
+
+    def _observations(self, period: Period) -> list[Observation]:
+        observations = []
+        for each in period.summary.services:
+            mos = each.mos and min(each.mos, self._hidden_mos.get(each.service_id, each.mos))
+            observations.append(
+                Observation(each.service_id, each.name, each.state, mos, each.absent_s)
+            )
+        return observations
 
     def _event(self, change: AlarmChange, time: float) -> Payload:
         _log.info("alarm %s %s", change.alarm, "raised" if change.raised else "cleared")
@@ -116,33 +166,14 @@ class Reporter:
         )
 
 
-def resident_bytes() -> int:
-    """0 where /proc is hidden."""
-    try:
-        return int(Path("/proc/self/statm").read_bytes().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    except OSError:
-        return 0
-
-
-def _observations(period: Period) -> list[Observation]:
-    return [
-        Observation(s.service.service_id, s.service.name, s.state, s.scores.mos, s.absent_s)
-        for s in period.summary.services
-    ]
-
-
-def _services(period: Period, no_signal: bool) -> list[tuple[int | None, Payload]]:
+def _services(period: Period, no_signal: bool) -> list[ServiceSummary]:
     """Never none: a device that has nothing to score still reports."""
     services = period.summary.services
     if not services:
-        return [(None, messages.absent_service("no_signal" if no_signal else "no_video"))]
-    if no_signal:
-        services = tuple(_without_signal(service) for service in services)
-    return [(service.service.service_id, service.as_json()) for service in services]
+        return [messages.absent_service("no_signal" if no_signal else "no_video")]
+    return [_without_signal(service) if no_signal else service for service in services]
 
 
 def _without_signal(service: ServiceSummary) -> ServiceSummary:
     """The last frames before an outage leave the pipeline during it. They must not score it."""
-    scores = service.scores
-    counts = Scores(scores.frames, scores.damaged_frames, scores.lost_frames)
-    return ServiceSummary(service.service, "no_signal", counts)
+    return replace(service, state="no_signal", scores=service.scores.counts(), saliency=None)

@@ -13,6 +13,8 @@ from probe.config.records import Config
 from probe.daemon.analysis import Analysis
 from probe.daemon.clock import SystemClock
 from probe.daemon.loop import Loop
+from probe.daemon.measuring.measurer import Measurer
+from probe.daemon.measuring.process import WorkerProcess
 from probe.daemon.parts import make_outlet, make_source, make_tuner
 from probe.daemon.relay import Relay
 from probe.daemon.reload import Plan, Reloader
@@ -78,6 +80,7 @@ class _Daemon:
         self._make_intake(make_source(config))
         self._outlet = Relay(make_outlet(config, self._sender))
         self._tuner_open, self._console_open = ExitStack(), ExitStack()
+        self._measurer_open = ExitStack()
 
     def listen(self) -> None:
         # These open at once, and `online` then means that the probe is listening.
@@ -120,7 +123,7 @@ class _Daemon:
         self._reporter.adopt(new.alarms, self._tuner, self._console)
         if plan.measuring:
             self._make_loop(plan.measuring[1])
-            gc.collect()  # The old analysis lies in a cycle, with its pictures and its face model.
+            gc.collect()  # The old analysis lies in a cycle, with its GOPs.
 
     def finish(self, end: End | None) -> None:
         """Report what is left, unless the loop has reached its `end`. Raise the input's error."""
@@ -134,9 +137,11 @@ class _Daemon:
             parts.callback(self._intake.stop)
             parts.enter_context(self._tuner_open)
             parts.enter_context(self._console_open)
+            parts.enter_context(self._measurer_open)
 
     def _drain(self) -> End:
         """The loop's input must have been stopped."""
+        self._loop.hurry()
         while not (end := self._loop.turn()):
             pass
         return end
@@ -152,8 +157,11 @@ class _Daemon:
 
     def _make_loop(self, analysis: Analysis) -> None:
         config, clock = self._config, self._clock
+        self._measurer_open.close()
+        measurer = Measurer(config, clock, partial(WorkerProcess, wake=self._wake.set))
+        self._measurer_open.callback(measurer.close)
         self._loop = Loop(
-            config, analysis, self._inbox, self._reporter, clock, self._systemd.progress
+            config, analysis, measurer, self._inbox, self._reporter, clock, self._systemd.progress
         )
         self._settled_s = clock.monotonic() + min(config.signal_timeout_s, config.interval)
         _log.info("device %s is reading its %s input", config.device_id, config.input.kind)

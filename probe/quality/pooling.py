@@ -29,15 +29,16 @@ class Pool:
         )
         self._frames = self._damaged_frames = self._lost_frames = 0
         self._damaged_share = self._wmber_loss = self._normalised_loss = 0.0
-        self._estimated = False
+        self._estimated_frames = self._measured_frames = 0
 
     def add(self, frame: FrameScore) -> None:
         self._frames += 1
-        self._estimated |= frame.estimated
+        self._estimated_frames += frame.estimated
         self._impairment.add(frame)
         if frame.damaged_share or frame.lost:
             self._damaged_frames += 1
             self._lost_frames += frame.lost
+            self._measured_frames += not (frame.lost or frame.estimated)
             self._damaged_share += frame.damaged_share
             self._wmber_loss += 1 - frame.wmber
             self._normalised_loss += 1 - frame.wmber_normalised
@@ -47,6 +48,7 @@ class Pool:
             return Scores()
         impairment = self._impairment.value()
         mos, uncertainty = self._table.look_up(impairment)
+        measured, estimated = self._measured_frames, self._estimated_frames
         return Scores(
             frames=self._frames,
             damaged_frames=self._damaged_frames,
@@ -56,8 +58,9 @@ class Pool:
             wmber_normalised=1 - self._normalised_loss / self._frames,
             mos=mos,
             mos_uncertainty=uncertainty,
-            method="estimated" if self._estimated else "measured",
+            method="estimated" if estimated else "measured",
             impairment=impairment,
+            measured_share=measured / (measured + estimated) if estimated else 1.0,
         )
 
 

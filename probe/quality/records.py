@@ -1,6 +1,6 @@
 """Scores of frames and of periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,3 +42,11 @@ class Scores:
     """`measured`, or `estimated` if any frame was."""
     impairment: float | None = None
     """What the MOS table looked up: 0 when clean, and more the worse the period was."""
+    measured_share: float | None = None
+    """Of the frames that arrived and were damaged or estimated, those that were not estimated."""
+
+    def counts(self) -> "Scores":
+        return Scores(self.frames, self.damaged_frames, self.lost_frames)
+
+    def without_counts(self) -> "Scores":
+        return replace(self, frames=0, damaged_frames=0, lost_frames=0)

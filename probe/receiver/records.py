@@ -50,13 +50,14 @@ class Health:
     """The probe's own state at the end of an interval."""
 
     effort: str = "full"
-    """The lowest of `full`, `reduced` and `estimate` that the interval used."""
+    """`reduced` or `estimate` if the service's damage got less measuring than configured."""
     cpu_share: float = 0.0
-    """Of one core, over the interval."""
+    """Of one core, over the interval. Like the memory, it takes in the worker."""
     memory_bytes: int = 0
     backlog_s: float = 0.0
     """The longest that input waited for analysis, beyond the loop's own tick."""
     analysis_restarts: int = 0
+    worker_failures: int = 0
     uptime_s: float = 0.0
     spool_messages: int = 0
     spool_dropped_total: int = 0

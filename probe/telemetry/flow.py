@@ -107,6 +107,9 @@ class Flow:
             if topic.has_dropped:
                 topic.problem = None
 
+    def announce_again(self) -> None:
+        self._announced = False
+
     def take(self, now_s: float, *, status_only: bool = False) -> Message | None:
         """The message to send now, which then counts as in flight."""
         self._has_more = False
@@ -175,7 +178,7 @@ class Flow:
         # A topic that the broker keeps hanging up on comes last, as it may cost the connection.
         for is_risky in (False, True):
             kinds = [kind for kind in ready if (self._topics[kind].hang_ups > 1) == is_risky]
-            if "status" in kinds and not self._announced:
+            if "status" in kinds and not self._announced and self._status not in sent:
                 return self._status
             if not status_only and (message := self._spool.oldest(kinds, but=sent)):
                 return message

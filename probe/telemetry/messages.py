@@ -70,9 +70,9 @@ def report(
     return _private(payload) if sender.privacy else payload
 
 
-def absent_service(state: str) -> Payload:
-    """The service fields of a report when no service is known."""
-    return ServiceSummary(Service(None, None, None, None), state, Scores()).as_json()
+def absent_service(state: str) -> ServiceSummary:
+    """For a report when no service is known."""
+    return ServiceSummary(Service(None, None, None, None), state, Scores())
 
 
 def event(

@@ -21,6 +21,9 @@ class Outlet(Protocol):
     def send(self, kind: str, payloads: list[Payload]) -> None:
         """Take messages of the kind `report` or `event`, without waiting for the network."""
 
+    def repeat_status(self) -> None:
+        """Show that the daemon is alive, though it has no report to send."""
+
     def state(self) -> OutletState: ...
 
     def close(self) -> None: ...
@@ -36,6 +39,9 @@ class StandardOutput:
         if kind == "report":
             sys.stdout.writelines(encode(payload).decode() + "\n" for payload in payloads)
             sys.stdout.flush()
+
+    def repeat_status(self) -> None:
+        pass
 
     def state(self) -> OutletState:
         return OutletState()

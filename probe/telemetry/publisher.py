@@ -69,6 +69,7 @@ class Publisher:
         """How many connections in a row the broker accepted, and soon ended for no clear cause."""
         self._clock_awaited_until_s: float | None = None
         self._leave_by_s = math.inf
+        self._repeats_status = False
         self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
 
     def start(self) -> None:
@@ -80,6 +81,10 @@ class Publisher:
             self._spool.append(Message(kind, encode(payload)))
         if self._limits is None:
             self._spool.save()  # The thread may be stuck in a name look-up.
+        self._wakeup.set()
+
+    def repeat_status(self) -> None:
+        self._repeats_status = True
         self._wakeup.set()
 
     def state(self) -> OutletState:
@@ -178,6 +183,9 @@ class Publisher:
         while not self._finished():
             now_s = time.monotonic()
             self._note_uptime(now_s - began_s, connection.limits)
+            if self._repeats_status:
+                self._repeats_status = False
+                flow.announce_again()
             held = now_s < self._clock_awaited_until_s and spool.clock.is_stale
             while message := flow.take(now_s, status_only=held and not self._leaving):
                 retain = message == self._status

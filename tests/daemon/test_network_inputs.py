@@ -85,3 +85,9 @@ def test_a_server_that_gives_no_stream_raises_the_alarm_and_is_named(
             intake.stop()
     assert alarm_and_cause(rig.sent["report"][-1]) == ("no_signal", True, cause)
     assert logged in caplog.text
+
+
+def test_the_cause_stands_in_the_report_in_which_the_stream_returns(caplog):
+    rig, _ = over_rtp(lambda rig, n, payload: rtp(n, b"" if rig.during(2, 7) else payload))
+    causes = {report.get("no_signal_cause") for report in rig.sent["report"]}
+    assert (causes, caplog.text.count("has no signal")) == ({None, "empty_packets"}, 1)

@@ -7,10 +7,11 @@ from unittest.mock import Mock
 
 import pytest
 
-from probe.daemon.reporter import Reporter, resident_bytes
+from probe.daemon.measuring.measurer import WorkerUse
+from probe.daemon.memory import resident_bytes
+from probe.daemon.reporter import Reporter
 from probe.quality.alarms import AlarmRules
 from probe.receiver.records import InputCounters, TunerReading
-from probe.settings import Effort
 from probe.telemetry.messages import Sender
 from probe.telemetry.outlet import OutletState
 from probe.transport.counters import TransportCounters
@@ -35,7 +36,9 @@ class Bench:
 
     def report(self, period, after_s=10, *, backlog_s=0, no_signal=False, **counters):
         self.clock.now_s += after_s
-        self._reporter.report(period, InputCounters(**counters), backlog_s, no_signal=no_signal)
+        self._reporter.report(
+            period, InputCounters(**counters), backlog_s, WorkerUse(), due_s=0, no_signal=no_signal
+        )
         return self.batches("report")[-1]
 
     def batches(self, wanted):
@@ -61,8 +64,8 @@ def test_an_interval_of_no_length_counts_as_a_millisecond():
 
 def test_a_report_carries_the_probe_s_health(monkeypatch):
     monkeypatch.setattr("probe.daemon.reporter.resident_bytes", lambda: 4096)
-    (report,) = Bench().report(period_of(effort=Effort.REDUCED, restarts=2), backlog_s=1.234)
-    assert values(report, "effort", "analysis_restarts", "backlog_s") == ("reduced", 2, 1.23)
+    (report,) = Bench().report(period_of(restarts=2), backlog_s=1.234)
+    assert values(report, "effort", "analysis_restarts", "backlog_s") == ("full", 2, 1.23)
     assert values(report, "memory_bytes", "spool_messages", "spool_dropped_total") == (4096, 4, 9)
 
 

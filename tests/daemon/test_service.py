@@ -18,7 +18,7 @@ CONFIG = Config(FileAddress(Path("a.ts")), "box", interval=5, console=SerialPort
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 CLASSES = "Wakeup SystemClock ServiceManager Inbox Intake Analysis TunerWatch Reloader Loop"
 STARTS = ["Intake.start", "make_outlet.start", "TunerWatch.start", "Console.start"]
-STOPS = ["Console.close", "TunerWatch.close", "Intake.stop", "make_outlet.close"]
+STOPS = ["Measurer.close", "Console.close", "TunerWatch.close", "Intake.stop", "make_outlet.close"]
 
 
 def serve(config):
@@ -29,9 +29,15 @@ def serve(config):
 def parts(monkeypatch):
     """One mock, so that the calls to all parts are recorded in their order."""
     parts = Mock()
-    for name in (*CLASSES.split(), "make_source", "make_outlet", "make_tuner"):
+    for name in (
+        *CLASSES.split(),
+        "Reporter",
+        "Measurer",
+        "make_source",
+        "make_outlet",
+        "make_tuner",
+    ):
         monkeypatch.setattr(service, name, getattr(parts, name))
-    monkeypatch.setattr(service, "_LastingReporter", parts.Reporter)
     monkeypatch.setattr(service, "Relay", lambda outlet: outlet)
     parts.SystemClock.return_value.monotonic = lambda: 0.0
     monkeypatch.setattr("probe.receiver.console.Console", parts.Console)
@@ -73,7 +79,8 @@ def test_each_part_gets_its_settings_and_its_neighbours(parts):
     parts.Reporter.assert_called_once_with(sender, CONFIG.alarms, outlet, clock, *devices)
     analysis, reporter = parts.Analysis.return_value, parts.Reporter.return_value
     progress = parts.ServiceManager.return_value.progress
-    parts.Loop.assert_called_once_with(CONFIG, analysis, inbox, reporter, clock, progress)
+    measurer = parts.Measurer.return_value
+    parts.Loop.assert_called_once_with(CONFIG, analysis, measurer, inbox, reporter, clock, progress)
 
 
 def test_a_box_without_a_tuner_or_a_console_starts_neither(parts):
@@ -117,7 +124,7 @@ def test_a_signal_stops_the_input_and_drains_the_queue_and_a_second_would_kill(p
     assert steps(parts) == [
         *STARTS,
         *["ServiceManager.ready", "Loop.turn", "Wakeup.set"],
-        *["ServiceManager.stopping", "Intake.stop", "Loop.turn", "Loop.turn"],
+        *["ServiceManager.stopping", "Intake.stop", "Loop.hurry", "Loop.turn", "Loop.turn"],
         *STOPS,
     ]
     assert signal.getsignal(number) == signal.SIG_DFL
@@ -128,7 +135,7 @@ def test_an_error_of_the_input_or_the_loop_is_raised_after_all_has_stopped(parts
     parts.Loop.return_value.turn.side_effect = [outcome]
     with pytest.raises(ProbeError, match="gone"):
         serve(CONFIG)
-    assert steps(parts)[-4:] == STOPS
+    assert steps(parts)[-5:] == STOPS
 
 
 def test_an_input_that_cannot_open_never_goes_online(parts):

@@ -11,7 +11,6 @@ from probe.daemon.analysis import Analysis
 from probe.daemon.loop import Loop
 from probe.daemon.reporter import Reporter
 from probe.errors import ProbeError
-from probe.settings import Effort
 from probe.sources.address import FileAddress
 from probe.sources.inbox import Inbox
 from probe.sources.records import Break, Chunk, End, Selection
@@ -33,9 +32,10 @@ class Bench:
         self.analysis, self.progress = Mock(Analysis), Mock()
         self.analysis.take_period.return_value = period
         self.analysis.feed.return_value = USABLE
-        self._reporter = Mock(Reporter)
+        self._reporter = Mock(Reporter, is_holding=False)
         config = Config(FileAddress(Path()), "box", **options)
-        parts = self.analysis, self.inbox, self._reporter, self.clock, self.progress
+        self.analysis.exchange_with = lambda _measurer: None
+        parts = self.analysis, Mock(), self.inbox, self._reporter, self.clock, self.progress
         self.turn = Loop(config, *parts).turn
 
     def at(self, seconds):
@@ -61,7 +61,7 @@ class Bench:
         reports = [
             {"backlog_s": backlog_s, **options}
             | {"no_signal_s": counters.no_signal_s, "input_bytes": counters.input_bytes}
-            for (_, counters, backlog_s), options in self._reporter.report.call_args_list
+            for (_, counters, backlog_s, _), options in self._reporter.report.call_args_list
         ]
         return [report[name] for report in reports]
 
@@ -103,25 +103,8 @@ def test_input_is_analysed_without_a_sleep():
     bench = Bench()
     assert bench.take(b"data") is None
     chunk = Chunk(b"data", bench.start_s, bench.start_s)
-    assert bench.analysis.method_calls == [call.feed(chunk, Effort.FULL)]
+    assert bench.analysis.method_calls == [call.feed(chunk)]
     assert bench.clock.now_s == bench.start_s
-
-
-@pytest.mark.parametrize(("cost_s", "size"), [(0, 1 << 20), (1, 1 << 16)])
-def test_the_governor_sizes_the_batch(cost_s, size):
-    bench = Bench()
-    bench.clock.cpu_s += cost_s
-    bench.take(bytes(2 << 20))
-    assert len(bench.analysis.feed.call_args.args[0].data) == size
-
-
-def test_the_budget_governs_the_effort_and_each_decode():
-    bench = Bench(cpu_budget=0.1)
-    assert bench.analysis.affordable()
-    bench.clock.cpu_s += 0.9
-    assert not bench.analysis.affordable()
-    bench.take(b"data")
-    assert bench.analysis.feed.call_args.args[1] == Effort.ESTIMATE
 
 
 def test_the_backlog_is_the_interval_s_longest_wait_beyond_a_tick():
@@ -130,7 +113,6 @@ def test_the_backlog_is_the_interval_s_longest_wait_beyond_a_tick():
         bench.at(came_s).inbox.put(b"data")
         bench.at(taken_s).turn()
     assert bench.reported("backlog_s") == [2.5, 0]
-    assert [each.args[1] for each in bench.analysis.feed.call_args_list[:2]] == [0, 1]
 
 
 def test_a_break_interrupts_the_analysis():

@@ -36,7 +36,9 @@ def fullest_report(service, privacy):
 @pytest.mark.parametrize("privacy", [False, True])
 def test_the_report_schema_describes_exactly_the_fields_that_can_be_sent(schemas, privacy):
     known = ServiceSummary(Service(1, "One", 256, "h264"), "scrambled", Scores()).as_json()
-    reports = [fullest_report(s, privacy) for s in (known, messages.absent_service("no_signal"))]
+    reports = [
+        fullest_report(s, privacy) for s in (known, messages.absent_service("no_signal").as_json())
+    ]
     for report in reports:
         schemas["report"].validate(report)
     assert set().union(*reports) == set(schemas["report"].schema["properties"])

@@ -13,7 +13,7 @@ import av
 import numpy as np
 
 from probe.pipeline import Pipeline
-from probe.settings import Effort, Settings
+from probe.settings import Settings
 from tests.support import field_pictures
 from tools import streams
 from tools.damage_truth import plain_decode
@@ -32,11 +32,10 @@ ENCODINGS = {
 }
 STREAMS = (*ENCODINGS, "h264-field-pictures")
 MODES = {
-    "always": (Effort.FULL, {"decode": "always"}),
-    "on-loss": (Effort.FULL, {"decode": "on-loss"}),
-    "never": (Effort.FULL, {"decode": "never"}),
-    "reduced effort": (Effort.REDUCED, {"decode": "on-loss"}),
-    "motion saliency": (Effort.FULL, {"decode": "on-loss", "saliency": "temporal"}),
+    "always": {"decode": "always"},
+    "on-loss": {"decode": "on-loss"},
+    "never": {"decode": "never"},
+    "motion saliency": {"decode": "on-loss", "saliency": "temporal"},
 }
 
 
@@ -129,15 +128,14 @@ def decoder_checksum(name):
 
 def observe(stream, mode):
     """A case's record. A damaged frame has its share, WMBER, visible share and losses."""
-    effort, options = MODES[mode]
+    options = MODES[mode]
     frames = []
     pipeline = Pipeline(Settings(faces=False, **options), lambda _, score, __: frames.append(score))
-    pipeline.set_effort(effort)
     pipeline.feed(stream)
     pipeline.finish()
     (service,) = pipeline.take_summary().services
     return {
-        "scores": asdict(service.scores),
+        "scores": {n: v for n, v in asdict(service.scores).items() if n != "measured_share"},
         "types": "".join(frame.type or "-" for frame in frames),
         "estimated": "".join(str(int(frame.estimated)) for frame in frames),
         "pts": [frames[0].pts, frames[-1].pts],

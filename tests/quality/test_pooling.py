@@ -93,7 +93,14 @@ def test_a_period_s_scores_are_counts_and_means_over_all_its_frames():
     hit = replace(damaged(0.5), wmber=0.9, wmber_normalised=0.7, visible_share=0.25)
     frames = [CLEAN, hit, unseen_frame(0, 0.04, None, 1), unseen_frame(0, 0.04, "P", 1), CLEAN]
     expected = Scores(5, 3, 1, 2.5 / 5, 2.9 / 5, 2.7 / 5, 5 - 4 * 0.45, 0.45, "measured", 2.25 / 5)
+    expected = replace(expected, measured_share=1)
     assert asdict(period(frames, LINEAR)) == pytest.approx(asdict(expected))
+
+
+def test_the_measured_share_leaves_out_clean_and_lost_frames():
+    hit, lost = damaged(0.5), unseen_frame(0, 0.04, None, 1)
+    scores = period([CLEAN, lost, hit, *[replace(hit, estimated=True)] * 3])
+    assert (scores.method, scores.measured_share) == ("estimated", 0.25)
 
 
 def test_a_lost_frame_counts_even_without_a_damaged_share():

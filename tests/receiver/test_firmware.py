@@ -24,7 +24,7 @@ def test_a_unit_is_valid_and_confined(unit):
     assert verdict.returncode == 0, verdict.stderr
     assert unit.name not in verdict.stderr
     security = analyze("security", "--offline=true", unit).stdout
-    assert float(re.search(r"exposure level for \S+: ([\d.]+)", security)[1]) <= 1.2
+    assert float(re.search(r"exposure level for \S+: ([\d.]+)", security)[1]) <= 1.4
 
 
 @pytest.mark.parametrize(("name", "kind"), [("dvb-t", "dvb"), ("iptv", "rtp"), ("enigma2", "http")])

@@ -5,13 +5,13 @@ from pathlib import Path
 from probe.config.records import Config
 from probe.daemon.analysis import Period
 from probe.quality.records import Scores
-from probe.settings import Effort, Settings
+from probe.settings import Settings
 from probe.sources.address import FileAddress
 from probe.summary import ServiceSummary, Summary
 from probe.telemetry.outlet import OutletState
 from probe.transport.records import Service
 from tools.daemon.channel import Channel
-from tools.daemon.simulation import Simulation
+from tools.daemon.simulation import InstantWorker, Simulation
 
 VIDEO_PID = 0x100
 NULL_PACKET = b"\x47\x1f\xff\x10" + b"\xff" * 184
@@ -20,13 +20,16 @@ NULL_PACKET = b"\x47\x1f\xff\x10" + b"\xff" * 184
 class Rig:
     """`script(rig, data)` stands between the channel and the inbox."""
 
-    def __init__(self, script=None, interval=2, **options):
+    def __init__(self, script=None, interval=2, worker=InstantWorker, decode="on-loss", **options):
         self.channel = Channel()
         self.sent = {"report": [], "event": []}
+        self.sent_s = {"report": [], "event": [], "status": []}
         self._script = script or (lambda _rig, data: data)
-        analysis = Settings(faces=False)
+        analysis = Settings(
+            decode=decode, faces=False, audit_interval_s=options.pop("audit_interval_s", 60)
+        )
         config = Config(FileAddress(Path()), "box", interval, analysis=analysis, **options)
-        self.daemon = Simulation(config, self, self._broadcast)
+        self.daemon = Simulation(config, self, self._broadcast, worker)
 
     def _broadcast(self, daemon, frames):
         if (data := self._script(self, self.channel.frames(frames))) is not None:
@@ -34,6 +37,10 @@ class Rig:
 
     def send(self, kind, payloads):
         self.sent[kind] += payloads
+        self.sent_s[kind] += [self.daemon.now_s] * len(payloads)
+
+    def repeat_status(self):
+        self.sent_s["status"].append(self.daemon.now_s)
 
     def state(self):
         return OutletState(True, 4, 9)
@@ -74,8 +81,8 @@ class ManualClock:
         self.now_s = max(self.now_s, monotonic_s)
 
 
-def period_of(*services, fed=True, effort=Effort.FULL, restarts=0, transport=None):
-    return Period(Summary(transport, services), fed, effort, restarts)
+def period_of(*services, fed=True, restarts=0, transport=None):
+    return Period(Summary(transport, services), fed, restarts)
 
 
 def service_of(number=1, state="ok", **scores):

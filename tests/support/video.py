@@ -7,7 +7,7 @@ import av
 import numpy as np
 
 from probe.pipeline import Pipeline
-from probe.settings import Effort, Settings
+from probe.settings import Settings
 from tools import streams
 from tools.streams import mpeg2, x264, x265
 
@@ -62,13 +62,12 @@ def with_burst(stream, picture, length=2):
     return streams.without_packets(stream, packets[middle : middle + length])
 
 
-def run(stream, chunk=None, effort=Effort.FULL, **settings):
+def run(stream, chunk=None, **settings):
     """The summary, and the score of each frame."""
     frames = []
     pipeline = Pipeline(
         Settings(faces=False, **settings), lambda _, score, __: frames.append(score)
     )
-    pipeline.set_effort(effort)
     step = chunk or len(stream)
     for start in range(0, len(stream), step):
         pipeline.feed(stream[start : start + step])

@@ -14,8 +14,8 @@ from pathlib import Path
 import paho.mqtt.client as mqtt
 
 from probe.config.records import Config, Delivery
+from probe.daemon.memory import resident_bytes
 from probe.daemon.parts import make_outlet
-from probe.daemon.reporter import resident_bytes
 from probe.sources.address import parse_address
 from probe.sources.records import Break, Selection
 from probe.telemetry.broker import BrokerSettings, make_client

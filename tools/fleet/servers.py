@@ -27,12 +27,12 @@ def find_program(name: str) -> str | None:
     return shutil.which(name, path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
 
 
-def holds_within(timeout_s: float, condition: Callable[[], object]) -> bool:
+def holds_within(timeout_s: float, condition: Callable[[], object], step_s: float = 0.05) -> bool:
     deadline = time.monotonic() + timeout_s
     while not condition():
         if time.monotonic() > deadline:
             return False
-        time.sleep(0.05)
+        time.sleep(step_s)
     return True
 
 

@@ -109,6 +109,9 @@ class _KeptMessages:
     def send(self, kind: str, payloads: list[Payload]) -> None:
         self.sent[kind] += payloads
 
+    def repeat_status(self) -> None:
+        pass
+
     def state(self) -> OutletState:
         return OutletState()
 

@@ -49,7 +49,7 @@ def usual_report_bytes(config: Config) -> int:
         seq=0,
         time=0,
         duration_s=0,
-        service=messages.absent_service("ok"),
+        service=messages.absent_service("ok").as_json(),
         transport=asdict(TransportCounters()),
         alarms=(),
         health=Health(),

@@ -3,7 +3,7 @@
 Deciding, from headers alone and without PyAV:
     reach, gop, policy, planner, passes, audit_plan, display_queue, field_pairs, frame_damage
 Between the two, as plain records:
-    jobs
+    jobs, deferral
 Decoding:
     worker, method, twins, viewer, marker, difference, blank, audit_decoder, decoder
 """

@@ -47,7 +47,8 @@ class DisplayQueue(Generic[Measurement]):
         return serial in self._waiting and not self._waiting[serial].frozen
 
     def note_measurement(self, serial: int, measurement: Measurement | None, depth: float) -> None:
-        self._waiting[serial] = self._waiting[serial]._replace(measurement=measurement, depth=depth)
+        if damage := self._waiting.get(serial):
+            self._waiting[serial] = damage._replace(measurement=measurement, depth=depth)
 
     def note_estimated(self, serial: int) -> None:
         self._waiting[serial] = self._waiting[serial]._replace(estimated=True)

@@ -43,7 +43,7 @@ def _frame_of(*fields: FrameDamage[Measurement]) -> FrameDamage[Measurement]:
     first = fields[0].frame
     arrived = [each.frame for each in fields if not each.frame.lost]
     frame = arrived[0] if arrived else first
-    worse = max(fields, key=lambda each: each.depth)
+    worse, *better = sorted(fields, key=lambda each: -each.depth)
     return FrameDamage(
         replace(frame, time=first.time, pts=first.pts, period=2 * first.period),
         Reach(max(each.reach.losses for each in fields), max(each.reach.share for each in fields)),
@@ -51,4 +51,5 @@ def _frame_of(*fields: FrameDamage[Measurement]) -> FrameDamage[Measurement]:
         estimated=any(each.estimated for each in fields),
         frozen=bool(arrived) and any(each.frozen or each.frame.lost for each in fields),
         depth=worse.depth,
+        other_field=better[0].measurement if better else None,
     )

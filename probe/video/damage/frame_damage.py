@@ -21,3 +21,5 @@ class FrameDamage(NamedTuple, Generic[Measurement]):
     """It arrived, but the decoder shows no picture of it."""
     depth: float = 0.0
     """The mean depth of the measured damage, by which this stage can rank measurements."""
+    other_field: Measurement | None = None
+    """Where fields are coded as pictures, the measurement of the one that ranks lower."""

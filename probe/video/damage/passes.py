@@ -17,7 +17,7 @@ What always holds:
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from operator import attrgetter
 
@@ -46,7 +46,7 @@ class DecodePass:
         self._position = 0
         """While running, the serial of the last frame that was sent or left out."""
         self._unsent_parameters = b""
-        self._last_request_time = 0
+        self._last_request = self._last_request_time = 0
         self._in_decoders: set[int] = set()
         """Requested frames that come out only on further frames or a stop."""
         self._draining: set[int] = set()
@@ -74,11 +74,14 @@ class DecodePass:
         return serial == self._withheld
 
     def is_behind(self, serial: int) -> bool:
-        """Whether it has yet to pass a frame before `serial`."""
-        return self.running and self._position < serial - 1
+        """Whether its requests have left out a frame before `serial`.
+
+        How far it was fed after them depends on the worker, and must not change a score.
+        """
+        return self.running and self._last_request < serial - 1
 
     def is_unused_at(self, time: int) -> bool:
-        return not self.running and time - self._last_request_time > _KEEP_DECODERS_S * TICKS_PER_S
+        return time - self._last_request_time > _KEEP_DECODERS_S * TICKS_PER_S
 
     def note_request(self, time: int) -> None:
         self._last_request_time = time
@@ -91,34 +94,23 @@ class DecodePass:
         self._withheld = serial
 
     def catch_up(
-        self,
-        frames: Sequence[AssessedFrame],
-        requests: Mapping[int, Request],
-        affordable: Callable[[], bool],
-    ) -> Generator[Job, None, set[int]]:
-        """Decode to the end of `frames`, which begin with an entry point unless the pass runs.
-
-        If that is not affordable, it stops on the way, and returns the requests that it left.
-        """
-        unserved = set(requests)
+        self, frames: Sequence[AssessedFrame], requests: Mapping[int, Request]
+    ) -> Iterator[Job]:
+        """Decode to the end of `frames`, which begin with an entry point unless the pass runs."""
         for serial, frame, _, _ in self._ahead(frames):
-            if not affordable():
-                yield from self.stop()
-                break
             if not self.running:
                 self._state, self._unsent_parameters = _State.RUNNING, frame.parameters
                 yield Start(self.id, frame, self._detail, self._parser.may_leave_unwritten)
             self._position = serial
             request = requests.get(serial)
             if request:
-                unserved.remove(serial)
                 self._in_decoders.add(serial)
+                self._last_request = serial
             if request or frame.header.reference or frame.breaks_references:
                 parameters, self._unsent_parameters = self._unsent_parameters, b""
                 yield Decode(self.id, serial, frame, parameters, request, self._gop.lost_references)
             else:
                 self._unsent_parameters += frame.new_parameters
-        return unserved
 
     def stop(self) -> Iterator[Job]:
         if self.running:

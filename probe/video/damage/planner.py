@@ -17,7 +17,7 @@ then looks for hidden damage; if it finds some, the damage pass measures the aud
 What always holds:
 
 - Each frame that needs decoding is requested, or else marked as estimated.
-- Nothing is decoded in the mode `never`, or while the policy finds it unaffordable.
+- Nothing is decoded in the mode `never`.
 - The planner never waits. While a result is late, its pass is fed on, or the audited GOP is kept.
 
 `plan` and `finish` are generators, so that a result that comes at once counts for the next job.
@@ -95,8 +95,8 @@ class Planner:
         for each in self._passes:
             if each is chosen:
                 yield from self._request_latest(each, latest)
-            elif each.needs_input:
-                yield from self._push_out_requests(each, latest)
+            elif each.running:
+                yield from self._pass_by(each, latest)
         if self._may_audit(latest):
             yield from self._audit_frame(latest)
 
@@ -137,12 +137,7 @@ class Planner:
     def _choose_pass(self, latest: AssessedFrame) -> DecodePass | None:
         """The pass in which to request the frame, if it is to be measured."""
         chosen = self._pass_for(latest)
-        if chosen is None or not self._queue.needs_picture(latest.serial):
-            return None
-        if self._policy.references_only and not latest.frame.header.reference:
-            self._queue.note_estimated(latest.serial)
-            return None
-        return chosen
+        return chosen if chosen and self._queue.needs_picture(latest.serial) else None
 
     def _begin_gop(self, entry: CodedFrame, latest: AssessedFrame) -> Iterator[Job]:
         """No frame from here on needs any before `entry`."""
@@ -153,7 +148,7 @@ class Planner:
         for each in self._passes:
             if gop.frames and (start_afresh or not self._can_run_on(each, latest)):
                 yield from each.stop()
-            if each.is_unused_at(entry.time):
+            if not each.running and each.is_unused_at(entry.time):
                 yield from each.release()
         if gop.frames and not self._damage.running:
             gop.forget_earlier_losses()
@@ -173,11 +168,13 @@ class Planner:
     def _leaves_losses_behind(self, frame: CodedFrame) -> bool:
         return frame.header.recovery == 0 and self._references.has_losses
 
-    def _push_out_requests(self, decode_pass: DecodePass, latest: AssessedFrame) -> Iterator[Job]:
-        """Feed a frame that is not requested, so that earlier ones come out."""
+    def _pass_by(self, decode_pass: DecodePass, latest: AssessedFrame) -> Iterator[Job]:
+        """A frame that is not requested is fed only so that earlier ones come out."""
         if latest.frame.header.restarts_order and self._codec.restart_drops_references:
             yield from decode_pass.stop()  # the frame would empty the decoders just the same
-        else:
+        elif decode_pass.is_unused_at(latest.frame.time):
+            yield from decode_pass.stop()  # or a deferred request would wait for the GOP's end
+        elif decode_pass.needs_input:
             yield from self._catch_up(decode_pass, self._gop.frames, latest, requested=[])
 
     def _catch_up(
@@ -193,8 +190,8 @@ class Planner:
         if requested:
             decode_pass.note_request(requested[-1].frame.time)
         available = frames or ([latest] if decode_pass.running else [])
-        unserved = yield from decode_pass.catch_up(available, requests, self._policy.affordable)
-        for serial in unserved:
+        yield from decode_pass.catch_up(available, requests)
+        for serial in () if available else requests:
             self._queue.note_estimated(serial)
         if not frames and not decode_pass.needs_input:
             yield from decode_pass.stop()  # it would miss the frames until its next request
@@ -217,12 +214,11 @@ class Planner:
 
     def _can_start_audit_at(self, latest: AssessedFrame) -> bool:
         is_due = latest.frame.can_start_decoding and self._watch.audit_is_due
-        return is_due and self._pass_for(latest) is None
+        return is_due and self._pass_for(latest) is None and not self._references.has_losses
 
     def _must_end_before(self, audit: AuditPlan, latest: AssessedFrame) -> bool:
-        is_allowed = self._policy.mode is not Mode.NEVER and self._policy.affordable()
         leaves_clean_gop = latest.reach.losses > 0 or latest.frame.header.is_entry_point
-        return leaves_clean_gop or not is_allowed or not audit.wants_more
+        return leaves_clean_gop or self._policy.mode is Mode.NEVER or not audit.wants_more
 
     def _audit_frame(self, latest: AssessedFrame) -> Iterator[Job]:
         if self._audit is None:

@@ -3,7 +3,6 @@
 Both outlive a sequence, so that a stream which keeps restarting gets no more audits than another.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -20,17 +19,13 @@ class Mode(StrEnum):
 
 @dataclass(slots=True)
 class Policy:
-    """Its owner may change `mode` and `references_only` between frames. This stage only reads."""
+    """Its owner may change `mode` between frames. This stage only reads."""
 
     mode: Mode
     vectors: bool = False
     """Pictures carry their motion vectors."""
     clean_pictures: bool = False
     """The caller looks at undamaged pictures too."""
-    references_only: bool = False
-    """Damage to other frames is estimated."""
-    affordable: Callable[[], bool] = lambda: True
-    """Asked before each decode, as one frame can call for a whole GOP."""
 
 
 class HiddenDamageWatch:

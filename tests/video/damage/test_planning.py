@@ -145,8 +145,9 @@ def test_the_parameter_sets_of_a_frame_that_is_left_out_still_reach_the_decoders
 
 
 def test_a_frame_that_breaks_the_references_is_never_left_out():
-    bench = Bench(references_only=True).take("I0 P3- b1 b2 P4")
-    assert (bench.log, bench.finish().places("estimated")) == ("< 0 1 4?", [1, 2])
+    bench = Bench(Mode.NEVER).take("I0 P3- b1 b2")
+    bench.policy.mode = Mode.ON_LOSS
+    assert bench.take("P4").log == "< 0 1 4?"
 
 
 def test_a_request_gives_the_distances_to_the_references():
@@ -186,12 +187,6 @@ def test_a_change_to_never_frees_the_decoders_and_estimates_every_frame():
     bench.policy.mode = Mode.NEVER
     assert bench.take("P2 I3").log == "< 0 1? > x"
     assert (bench.finish().places("measurement"), bench.places("estimated")) == ([1], [2, 3])
-
-
-def test_a_pass_that_cannot_be_afforded_stops_and_later_starts_again():
-    answers = iter([True, False] + [True] * 9)
-    bench = Bench(affordable=lambda: next(answers)).take("I0 P1* P2").finish()
-    assert (bench.log, bench.places("estimated")) == ("< 0 > < 0 1 2? > x", [1])
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_GOP_PICTURES", 3), ("MAX_GOP_BYTES", 300)])
@@ -243,18 +238,13 @@ def test_an_audit_ends_after_32_frames_or_with_its_sequence():
 
 
 def test_an_audit_and_the_damage_pass_never_hold_decoders_together():
-    bench = Bench(audit_interval_s=0.1).take("I0 P1* P2 I3* P4 I5 P6")
-    assert bench.log == "a0 a> < 0 1? 2? 3? 4? > x a5 a6"
-    assert (
-        Bench(audit_interval_s=0.1, delay=1).take("I0 P1* P2 I3").log == "a0 a> < 0 1? 2? 3 > x a3"
-    )
+    bench = Bench(audit_interval_s=0.1).take("I0 P1* P2 I3* P4 I5 P6 I7 P8")
+    assert bench.log == "a0 a> < 0 1? 2? 3? 4? > x a7 a8"
 
 
-@pytest.mark.parametrize("change", [{"mode": Mode.NEVER}, {"affordable": lambda: False}])
-def test_an_audit_ends_when_decoding_is_no_longer_allowed(change):
+def test_an_audit_ends_when_decoding_is_no_longer_allowed():
     bench = Bench(audit_interval_s=60).take("I0")
-    for name, value in change.items():
-        setattr(bench.policy, name, value)
+    bench.policy.mode = Mode.NEVER
     assert bench.take("P1 P2").log == "a0 a>"
 
 

@@ -12,7 +12,9 @@ switch_to() {
     : >/root/reports
 }
 spooled() { grep -a '"seq":1,' /var/lib/wmber-probe/spool-*; }
-in_memory() { grep "$1" "/proc/$(unit MainPID)/maps"; }
+worker() { pgrep -P "$(unit MainPID)"; }
+in_memory() { grep "$1" "/proc/$(worker)/maps"; }
+is_idle() { chrt -p "$(worker)" | grep SCHED_IDLE; }
 
 share_the_cpu
 
@@ -73,4 +75,5 @@ switch_to 'input = "udp://239.1.1.1:5000?interface=iptv0"' 'service = 1' 'analys
 result multicast-on-an-interface "$(within 120 reported '"socket_drops"' '"state":"ok"')" yes
 result decoding "$(within 180 reported '"socket_drops"' '"method":"measured"' '"damaged_frames":[1-9]')" yes
 result faces "$(within 120 in_memory faces.tflite) $(sleep 10; within 0 logged 'faces are off')" "yes no"
+result worker-is-idle "$(within 60 is_idle)" yes
 result one-process-throughout "$(unit MainPID)" "$pid"

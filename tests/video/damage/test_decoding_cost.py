@@ -2,8 +2,6 @@
 
 import pytest
 
-from probe.pipeline import Pipeline
-from probe.settings import Effort, Settings
 from probe.video import track
 from probe.video.damage import gop
 from probe.video.damage.decoder import Decoder
@@ -41,29 +39,6 @@ def test_a_clean_stream_costs_one_audit_and_nothing_else(name, decodes):
 def test_the_estimate_decodes_nothing(decodes):
     assert scores(with_burst(intact(), 21), decode="never").damaged_frames
     assert not decodes
-
-
-def test_reduced_effort_estimates_the_frames_that_nothing_refers_to(decodes):
-    spoilt = with_burst(intact(), 21)
-    full = scores(spoilt, audit_interval_s=0)
-    full_decodes = len(decodes)
-    reduced = scores(spoilt, audit_interval_s=0, effort=Effort.REDUCED)
-    assert len(decodes) - full_decodes < 0.7 * full_decodes
-    assert (reduced.method, reduced.mos) == ("estimated", pytest.approx(full.mos, abs=0.3))
-
-
-@pytest.mark.parametrize("allowance", [0, 3, 12])
-def test_decoding_stops_in_mid_gop_when_it_is_no_longer_affordable(decodes, allowance):
-    spoilt = with_burst(intact(), 33)
-    pipeline = Pipeline(
-        Settings(faces=False, audit_interval_s=0), None, lambda: len(decodes) < allowance
-    )
-    pipeline.feed(spoilt)
-    pipeline.finish()
-    result = pipeline.take_summary().services[0].scores
-    assert allowance <= len(decodes) <= allowance + 1
-    assert (result.frames, result.method) == (FRAMES, "estimated")
-    assert result.mos == pytest.approx(scores(spoilt).mos, abs=0.4)
 
 
 def test_decoding_ends_with_the_damage(decodes):

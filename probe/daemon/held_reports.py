@@ -1,0 +1,51 @@
+"""The reports of one interval, while they wait for their measurements. No I/O, no clock."""
+
+from dataclasses import asdict, dataclass
+
+from probe.quality.records import Scores
+from probe.summary import ServiceSummary
+from probe.telemetry.clock_steps import SMALLEST_STEP_S
+from probe.telemetry.messages import Payload
+
+
+@dataclass(frozen=True, slots=True)
+class HeldInterval:
+    reports: list[Payload]
+    """Complete, but with estimates."""
+    services: list[ServiceSummary]
+    """One for each report."""
+    clock_offset_s: float
+    """Unix time less the monotonic time, when they were made."""
+    due_s: float
+
+    def is_ready(self, now_s: float) -> bool:
+        drafts = (service.draft for service in self.services if service.draft)
+        return now_s >= self.due_s or not any(draft.is_open for draft in drafts)
+
+    def final_reports(self, clock_offset_s: float) -> list[Payload]:
+        """If the box has learnt the time meanwhile, they get their true one."""
+        step_s = clock_offset_s - self.clock_offset_s
+        for report, service in zip(self.reports, self.services, strict=True):
+            if service.draft:
+                scores = asdict(_final_scores(service.scores, service.draft.scores()))
+                report |= {name: value for name, value in scores.items() if name in report}
+                report["effort"] = service.draft.effort
+            if abs(step_s) >= SMALLEST_STEP_S and isinstance(time := report["time"], float):
+                report["time"] = round(time + step_s, 3)
+        return self.reports
+
+    def hidden_mos(self) -> dict[int | None, float]:
+        """After `final_reports`: the MOS of each service with damage that only decoding showed."""
+        return {
+            service.service_id: mos
+            for service in self.services
+            if service.draft and service.draft.has_hidden_damage
+            if (mos := service.draft.scores().mos)
+        }
+
+
+def _final_scores(estimated: Scores, measured: Scores) -> Scores:
+    """What the period's state has kept out of the estimate stays out."""
+    if estimated.mos is None:
+        measured = measured.counts()
+    return measured if estimated.frames else measured.without_counts()

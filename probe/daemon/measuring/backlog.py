@@ -1,0 +1,109 @@
+"""Which batches are measured, and by which method. No I/O, no clock.
+
+A batch is *admitted* only if the cheapest method would finish it in time, behind all that wait
+already. Under constant loss that takes one whenever room has come free: an even sample. When its
+turn comes it is judged again, and gets the best method that all those waiting could have.
+
+A batch that is left out keeps its place, without its frames, as its pass must be stopped there.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from probe.daemon.measuring.costs import work_s
+from probe.daemon.measuring.orders import AUDIT
+from probe.daemon.measuring.passes import give_up
+from probe.video.damage.deferral import Batch
+
+_MARGIN = 1.25
+_LUXURY_SHARE = 0.5
+"""A better method, or a search for hidden damage, leaves half of the time and room free."""
+
+SecondsFor = Callable[[float], float]
+"""How long from now it takes to do so much work."""
+
+
+@dataclass(slots=True)
+class Waiting:
+    batch: Batch
+    due_s: float
+    work_s: dict[str, float] = field(default_factory=dict)
+    """By method. Empty if there is nothing to decode."""
+    size: int = 0
+
+    @property
+    def least_work_s(self) -> float:
+        return min(self.work_s.values(), default=0)
+
+
+class Backlog:
+    """`methods` has the best first, and the cheapest last."""
+
+    def __init__(self, methods: Sequence[str], wait_s: float, capacity_bytes: float) -> None:
+        self._methods, self._wait_s, self._capacity_bytes = methods, wait_s, capacity_bytes
+        self._waiting: deque[Waiting] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def offer(self, batch: Batch, now_s: float, seconds_for: SecondsFor) -> None:
+        """The report with its first frames may have been made a batch's length ago."""
+        new = Waiting(
+            batch,
+            now_s + self._wait_s - batch.duration_s,
+            work_s(batch) if batch.frames else {},
+            sum(job.frame.size for job in batch.frames),
+        )
+        share = 1 if batch.has_known_loss else _LUXURY_SHARE
+        least_s = sum(each.least_work_s for each in (*self._waiting, new))
+        is_in_time = seconds_for(_MARGIN * least_s) <= share * (new.due_s - now_s)
+        has_room = self._size() + new.size <= share * self._capacity_bytes
+        if is_in_time and has_room:
+            self._waiting.append(new)
+        else:
+            self.leave_out(batch)
+
+    def leave_out(self, batch: Batch) -> None:
+        give_up(batch)
+        if not batch.is_audit:
+            self._waiting.append(Waiting(Batch(batch.source, ending=batch.ending), 0))
+
+    def shorten(self, due_s: float) -> None:
+        """All that is to be done must be done by then."""
+        self._waiting = deque(replace(w, due_s=min(w.due_s, due_s)) for w in self._waiting)
+
+    def first(self) -> Waiting:
+        return self._waiting[0]
+
+    def pop(self) -> Waiting:
+        return self._waiting.popleft()
+
+    def method_for_first(
+        self, running: str | None, now_s: float, seconds_for: SecondsFor
+    ) -> str | None:
+        """None if it is to be left out. `running` is the method of its pass, if that can go on."""
+        first = self._waiting[0]
+        if first.batch.is_audit:
+            usable = [AUDIT]
+        else:
+            usable = [m for m in self._methods if first.batch.start or m == running]
+        if not (first.work_s and usable):
+            return None
+        for method in usable[:-1]:
+            if self._can_all_have(method, now_s, seconds_for):
+                return method
+        cheapest = usable[-1]
+        return cheapest if now_s + seconds_for(first.work_s[cheapest]) <= first.due_s else None
+
+    def _can_all_have(self, method: str, now_s: float, seconds_for: SecondsFor) -> bool:
+        total_s = 0.0
+        for each in self._waiting:
+            total_s += each.work_s.get(method, each.least_work_s)
+            time_left_s = _LUXURY_SHARE * (each.due_s - now_s)
+            if each.work_s and seconds_for(_MARGIN * total_s) > time_left_s:
+                return False
+        return self._size() - self._waiting[0].size <= _LUXURY_SHARE * self._capacity_bytes
+
+    def _size(self) -> int:
+        return sum(each.size for each in self._waiting)

@@ -1,0 +1,57 @@
+"""How much CPU time a batch will take. No I/O, no clock.
+
+A batch's *work* is what it would take on the machine where the constants here were measured. This
+machine's speed is first guessed from the worker's start-up, and then learnt from each batch.
+"""
+
+from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS
+from probe.video.damage.deferral import Batch
+from probe.video.damage.jobs import Decode
+from probe.video.picture import MACROBLOCK
+
+_FRAME_S, _MACROBLOCK_S, _BYTE_S = 0.3e-3, 0.25e-6, 0.07e-6
+"""What one decoder takes."""
+_WEIGHING_S, _WEIGHING_MACROBLOCK_S = 0.5e-3, 0.15e-6
+_START_UP_S = 0.2
+_FACE_MODEL_S = 0.05
+_MEMORY_S = 1.0
+"""Of work: an older batch says less about the speed now."""
+_FIRST_GUESS_S = 0.05
+"""The guess from the start-up counts as so much work."""
+
+
+def work_s(batch: Batch) -> dict[str, float]:
+    """By method."""
+    every_s = references_s = weighing_s = 0.0
+    for job in batch.frames:
+        header = job.frame.header
+        macroblocks = header.geometry.width * header.geometry.height / MACROBLOCK**2
+        decoding_s = _FRAME_S + _MACROBLOCK_S * macroblocks + _BYTE_S * job.frame.size
+        every_s += decoding_s
+        references_s += decoding_s * (header.reference or job.frame.hit)
+        if isinstance(job, Decode) and job.request:
+            weighing_s += _WEIGHING_S + _WEIGHING_MACROBLOCK_S * macroblocks
+    if batch.is_audit:
+        return {AUDIT: every_s}
+    return {TWINS: 2 * every_s + weighing_s, PARTIAL: references_s + weighing_s}
+
+
+class Speed:
+    def __init__(self) -> None:
+        self._work_s = self._cpu_s = _FIRST_GUESS_S
+        self._has_learnt = False
+        self.start_up_s = _START_UP_S + _FACE_MODEL_S
+
+    def cpu_s(self, work_s: float) -> float:
+        return work_s * self._cpu_s / self._work_s
+
+    def note_start_up(self, cpu_s: float) -> None:
+        slowness = cpu_s / _START_UP_S
+        self.start_up_s = cpu_s + slowness * _FACE_MODEL_S
+        if not self._has_learnt:
+            self._cpu_s = self._work_s * slowness
+
+    def note_batch(self, work_s: float, cpu_s: float) -> None:
+        kept = _MEMORY_S / (_MEMORY_S + work_s)
+        self._work_s, self._cpu_s = self._work_s * kept + work_s, self._cpu_s * kept + cpu_s
+        self._has_learnt = True

@@ -1,0 +1,241 @@
+"""Has damaged GOPs measured by a worker process, at the pace that the budget allows.
+
+    pipeline --batch--> backlog --order--> worker --reply--> tickets --> the waiting reports
+
+The pipeline has scored the frames by their estimate already, and left a ticket for each. The
+`backlog` decides what is measured and how, `costs` and `budget` tell it how long that would take,
+and `passes` turns a batch into jobs and a reply into results. This module starts the worker when
+there is work, hands it one order at a time, watches it, and ends it when all is quiet.
+
+What always holds:
+
+- Every ticket is closed in the end, with a result or without.
+- Nothing here waits for the worker. Whatever becomes of it costs only the order that it had.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from probe.config.records import Config
+from probe.daemon.clock import Clock
+from probe.daemon.measuring.backlog import Backlog, Waiting
+from probe.daemon.measuring.budget import WINDOW_S, Budget
+from probe.daemon.measuring.costs import Speed, work_s
+from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS, Greeting, Order, Reply
+from probe.daemon.measuring.passes import Passes, give_up
+from probe.daemon.measuring.process import Link, WorkerError
+from probe.runtime.fault_log import FaultLog
+from probe.settings import Settings
+from probe.video.damage.deferral import Batch
+
+_log = logging.getLogger(__name__)
+_QUIET_S = 30.0
+"""After a loss the worker stays so long, as the next may be near and a start costs as much."""
+_FROZEN_S = 10.0
+_OVERRUN_S = 2.0
+"""Of CPU time beyond its grant: no picture takes so long, so it is stuck inside one."""
+_RUNAWAY_FACTOR = 20
+_FAILURES_BEFORE_A_REST, _REST_S = 3, 60.0
+_AUDIT_SHARE = 0.1
+"""Of what the budget has to spare."""
+
+
+@dataclass(frozen=True, slots=True)
+class WorkerUse:
+    """The CPU time since it was last asked for, and the memory now."""
+
+    cpu_s: float = 0.0
+    memory_bytes: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class _Task:
+    """What the worker is doing. Without an `order`, it is starting."""
+
+    expected_s: float
+    began_cpu_s: float
+    due_s: float = math.inf
+    batch: Batch | None = None
+    order: Order | None = None
+    work_s: float = 0.0
+
+
+class Measurer:
+    """Call `turn` at each turn of the loop."""
+
+    def __init__(
+        self, config: Config, clock: Clock, start_worker: Callable[[Settings], Link]
+    ) -> None:
+        self._settings, self._clock, self._start_worker = config.analysis, clock, start_worker
+        self._methods = (PARTIAL,) if config.analysis.decode == "partial" else (TWINS, PARTIAL)
+        limits = config.measuring
+        self._backlog = Backlog(self._methods, limits.wait_s, limits.queue_mb * 1e6)
+        self._budget = Budget(config.cpu_budget, clock.monotonic(), clock.cpu())
+        self._speed, self._passes = Speed(), Passes()
+        self._link: Link | None = None
+        self._task: _Task | None = None
+        self._granted_s = self._link_cpu_s = 0.0
+        """On the present worker's clock."""
+        self._ended_cpu_s = self._reported_cpu_s = 0.0
+        self._moved_s = self._audited_s = clock.monotonic()
+        self._quiet_from_s = self._resting_until_s = -math.inf
+        self._last_due_s = math.inf
+        self._failures = self._failures_in_a_row = 0
+        self._faults = FaultLog(_log)
+        self.can_decode = True
+        self.faces_have_failed = False
+
+    def take(self, batch: Batch) -> None:
+        now_s = self._clock.monotonic()
+        is_allowed = self.can_decode and now_s >= self._resting_until_s
+        if not is_allowed or (batch.is_audit and not self._may_audit(batch, now_s)):
+            self._backlog.leave_out(batch)
+        else:
+            self._backlog.offer(batch, now_s, self._seconds_for)
+
+    def turn(self) -> None:
+        now_s = self._clock.monotonic()
+        self._read_clocks(now_s)
+        try:
+            self._hear(now_s)
+            self._check_health(now_s)
+            while self._task is None and self._backlog:
+                self._begin_next(now_s)
+                self._hear(now_s)
+        except WorkerError as error:
+            self._note_failure(error, now_s)
+        if self._link and self._task:
+            self._granted_s = self._link_cpu_s + self._budget.credit_s
+            self._link.grant(self._granted_s)
+        elif now_s >= self._quiet_from_s:
+            self._end_worker()
+
+    def hurry(self, due_s: float) -> None:
+        """Begin nothing that would end later."""
+        self._last_due_s = due_s
+
+    def take_use(self) -> WorkerUse:
+        cpu_s = self._ended_cpu_s + (self._link.cpu_s() if self._link else 0)
+        memory_bytes = self._link.memory_bytes() if self._link else 0
+        before_s, self._reported_cpu_s = self._reported_cpu_s, cpu_s
+        return WorkerUse(cpu_s - before_s, memory_bytes)
+
+    def take_failures(self) -> int:
+        failures, self._failures = self._failures, 0
+        return failures
+
+    def close(self) -> None:
+        self._end_worker()
+
+    # Time
+
+    def _read_clocks(self, now_s: float) -> None:
+        before_s, self._link_cpu_s = self._link_cpu_s, self._link.cpu_s() if self._link else 0.0
+        is_free = self._task is not None and self._link_cpu_s < self._granted_s
+        if not is_free or self._link_cpu_s > before_s:
+            self._moved_s = now_s
+        worker_s = self._ended_cpu_s + self._link_cpu_s
+        self._budget.note(now_s, self._clock.cpu(), worker_s, was_free_to_run=is_free)
+
+    def _seconds_for(self, work_s: float) -> float:
+        cpu_s = self._speed.cpu_s(work_s)
+        if self._link is None:
+            cpu_s += self._speed.start_up_s
+        elif task := self._task:
+            cpu_s += max(task.expected_s - (self._link_cpu_s - task.began_cpu_s), 0)
+        return self._budget.seconds_for(cpu_s)
+
+    def _may_audit(self, batch: Batch, now_s: float) -> bool:
+        saved_s = _AUDIT_SHARE * self._budget.spare_s * max(now_s - self._audited_s, 1) / WINDOW_S
+        if self._task or saved_s < self._speed.start_up_s + self._speed.cpu_s(work_s(batch)[AUDIT]):
+            return False
+        self._audited_s = now_s
+        return True
+
+    # Orders
+
+    def _begin_next(self, now_s: float) -> None:
+        self._backlog.shorten(self._last_due_s)
+        running = self._passes.running_method(self._backlog.first().batch.source)
+        is_allowed = self.can_decode and now_s >= self._resting_until_s
+        choose = partial(self._backlog.method_for_first, running, now_s, self._seconds_for)
+        method = choose() if is_allowed else None
+        if method and self._link is None:
+            # The method is chosen anew once the start has shown how fast this machine is.
+            self._task = _Task(self._speed.start_up_s, 0)
+            faces = self._settings.faces and not self.faces_have_failed
+            self._link = self._start_worker(replace(self._settings, faces=faces))
+        else:
+            self._send(self._backlog.pop(), method)
+
+    def _send(self, waiting: Waiting, method: str | None) -> None:
+        batch, order = waiting.batch, None
+        if method:
+            order = self._passes.order_for(batch, method, is_reduced=method != self._methods[0])
+        if order := order or self._passes.order_to_skip(batch):
+            assert self._link is not None
+            work, due_s = (waiting.work_s[method], waiting.due_s) if method else (0, math.inf)
+            expected_s = self._speed.cpu_s(work)
+            self._task = _Task(expected_s, self._link.cpu_s(), due_s, batch, order, work)
+            self._link.send(order)
+
+    def _hear(self, now_s: float) -> None:
+        message = self._link.receive() if self._link else None
+        if isinstance(message, Greeting):
+            self._task = None
+            self._speed.note_start_up(message.start_up_s)
+            if message.fault:
+                _log.warning("%s, so damage is estimated from headers", message.fault)
+                self.can_decode = False
+                self._end_worker()
+        elif isinstance(message, Reply):
+            self._note_reply(message, now_s)
+
+    def _note_reply(self, reply: Reply, now_s: float) -> None:
+        task, self._task = self._task, None
+        assert task and task.batch and task.order  # noqa: PT018
+        self._passes.note_reply(task.batch, task.order, reply)
+        self.faces_have_failed |= reply.lacks_faces
+        if task.work_s:
+            self._speed.note_batch(task.work_s, reply.cpu_s)
+            self._failures_in_a_row = 0
+            self._faults.recovered("the worker measures again")
+            if task.order.method != AUDIT:
+                self._quiet_from_s = now_s + _QUIET_S
+
+    # Failures
+
+    def _check_health(self, now_s: float) -> None:
+        if (task := self._task) is None:
+            return
+        used_s = self._link_cpu_s - task.began_cpu_s
+        if now_s - self._moved_s >= _FROZEN_S:
+            raise WorkerError(f"has not run for {_FROZEN_S:.0f} s")
+        is_overrunning = self._link_cpu_s > self._granted_s + _OVERRUN_S
+        if is_overrunning or used_s > _RUNAWAY_FACTOR * task.expected_s + _FROZEN_S:
+            raise WorkerError("is stuck in a loop")
+        if now_s > task.due_s + WINDOW_S:
+            # Its report has gone out. The work would have taken at least this long.
+            self._speed.note_batch(task.work_s, max(used_s, task.expected_s))
+            self._end_worker()
+
+    def _note_failure(self, error: WorkerError, now_s: float) -> None:
+        self._faults.failed(f"the worker {error}, so a measurement gives way to its estimate")
+        self._failures += 1
+        self._failures_in_a_row += 1
+        if self._failures_in_a_row >= _FAILURES_BEFORE_A_REST:
+            self._resting_until_s = now_s + _REST_S
+        self._end_worker()
+
+    def _end_worker(self) -> None:
+        link, task, self._link, self._task = self._link, self._task, None, None
+        if task and task.batch:
+            give_up(task.batch)
+        self._passes.abandon()
+        if link:
+            self._ended_cpu_s += link.cpu_s()
+            self._granted_s = self._link_cpu_s = 0.0
+            link.end()

@@ -1,0 +1,188 @@
+"""A `Worker` that decodes nothing: it packs the jobs into batches, for someone to do later.
+
+Each request is answered at once with a `Ticket`, so the frame moves on with its estimate. Whoever
+takes the batches fills in the tickets, or closes them empty.
+
+A pass's jobs are cut at entry points. Done one after another, its batches give what `InlineWorker`
+gives. But any batch can be left out, as the next one can start afresh from its own entry point.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import assert_never
+
+from probe.video.damage.jobs import (
+    Answer,
+    AuditFrame,
+    AuditProgress,
+    Decode,
+    EndAudit,
+    Job,
+    Measured,
+    NoPicture,
+    PassId,
+    Release,
+    Start,
+    Stop,
+)
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
+from probe.video.syntax.codec import Codec
+
+_LONGEST_BATCH_FRAMES = 128
+"""A longer GOP is cut in the middle, so that its first frames need not wait for its end."""
+
+
+@dataclass(slots=True, eq=False)
+class Ticket:
+    """Stands for what decoding will find of one frame."""
+
+    is_open: bool = True
+    result: Measured[object] | NoPicture | None = None
+    """None for good if it was closed without decoding."""
+    is_withheld: bool = False
+    is_reduced: bool = False
+    """A cheaper method than the configured one found the result."""
+
+
+@dataclass(slots=True, eq=False)
+class Source:
+    """One pass over one sequence, or its audits. All its batches need the same decoders."""
+
+    codec: Codec
+    note_hidden_damage: Callable[[], None]
+
+
+@dataclass(slots=True, eq=False)
+class Batch:
+    """Of a pass: frames to decode, if any, and then `ending`. Of an audit: the whole of it."""
+
+    source: Source
+    start: Start | None = None
+    """How to begin here if the batch before was not done. None if that is impossible."""
+    is_first: bool = False
+    """There is no batch before it."""
+    frames: list[Decode | AuditFrame] = field(default_factory=list)
+    ending: list[Stop | Release | EndAudit] = field(default_factory=list)
+    tickets: dict[int, Ticket] = field(default_factory=dict)
+    """By serial. A decoder gives out the last ones only with the next batch, or at a stop."""
+    bystanders: dict[int, Ticket] = field(default_factory=dict)
+    """For intact frames that a failure in this batch would keep off the screen."""
+
+    @property
+    def is_audit(self) -> bool:
+        return any(isinstance(job, EndAudit) for job in self.ending)
+
+    @property
+    def has_known_loss(self) -> bool:
+        return any(isinstance(j, Decode) and j.request and j.request.reached for j in self.frames)
+
+    @property
+    def duration_s(self) -> float:
+        times = [job.frame.time for job in self.frames]
+        return (max(times) - min(times)) / TICKS_PER_S if times else 0.0
+
+    def afresh(self) -> list[Decode]:
+        """Its frames for decoders that begin at `start`, without the requests that need more."""
+        assert self.start is not None
+        frames = [job for job in self.frames if isinstance(job, Decode)]
+        if self.is_first:
+            return frames
+        entry = self.start.entry
+        references_to_go, jobs = entry.header.recovery or 0, []
+        for job in frames:
+            is_whole = not references_to_go and job.frame.time >= entry.time
+            jobs.append(job if is_whole else replace(job, request=None))
+            if references_to_go and job.frame is not entry:
+                references_to_go -= job.frame.header.reference
+        return [replace(jobs[0], parameters=entry.parameters), *jobs[1:]]
+
+
+class DeferringWorker:
+    """Serves one sequence. `take` gets each batch once it is complete."""
+
+    def __init__(
+        self, codec: Codec, take: Callable[[Batch], None], note_hidden_damage: Callable[[], None]
+    ) -> None:
+        self._passes = {each: _Pass(Source(codec, note_hidden_damage), take) for each in PassId}
+        self._audit = Batch(Source(codec, note_hidden_damage))
+        self._take = take
+        self._answers: list[Answer[Ticket]] = []
+
+    def submit(self, job: Job) -> None:
+        self._answers.append(self._defer(job))
+
+    def collect(self, *, wait: bool) -> Sequence[Answer[Ticket]]:
+        answers, self._answers = self._answers, []
+        return answers
+
+    def _defer(self, job: Job) -> Answer[Ticket]:
+        match job:
+            case Start():
+                self._passes[job.pass_id].start(job)
+                return []
+            case Decode():
+                tickets = self._passes[job.pass_id].decode(job).items()
+                # Of two fields, the deeper is kept. One with a ticket may prove to be that.
+                return [Measured(job.pass_id, at, ticket, False, depth=1) for at, ticket in tickets]
+            case Stop() | Release():
+                self._passes[job.pass_id].end(job)
+                return []
+            case AuditFrame():
+                self._audit.frames.append(job)
+                return [AuditProgress(found_damage=False, ended=False)]
+            case EndAudit():
+                audit, self._audit = self._audit, Batch(self._audit.source)
+                self._take(replace(audit, ending=[job]))
+                return [AuditProgress(found_damage=False, ended=True)]
+        assert_never(job)
+
+
+class _Pass:
+    def __init__(self, source: Source, take: Callable[[Batch], None]) -> None:
+        self._source, self._take = source, take
+        self._batch = Batch(source)
+        self._start: Start | None = None
+        self._last_reference: Decode | None = None
+
+    def start(self, job: Start) -> None:
+        self._start, self._last_reference = job, None
+        self._batch = Batch(self._source, job, is_first=True)
+
+    def decode(self, job: Decode) -> dict[int, Ticket]:
+        """Returns the new tickets."""
+        assert self._start is not None
+        if self._ends_before(job.frame):
+            start = replace(self._start, entry=job.frame) if _is_entry(job.frame) else None
+            self._hand_on(Batch(self._source, start))
+        self._batch.frames.append(job)
+        tickets = {job.serial: Ticket()} if job.request else {}
+        self._batch.tickets |= tickets
+        if job.frame.header.reference:
+            before, self._last_reference = self._last_reference, job
+            may_withhold = job.request and self._source.codec.shows_reference_after_next
+            if may_withhold and before and not before.request:
+                intact: Measured[object] = Measured(job.pass_id, before.serial, None, False)
+                tickets[before.serial] = Ticket(result=intact)
+                self._batch.bystanders[before.serial] = tickets[before.serial]
+        return tickets
+
+    def end(self, job: Stop | Release) -> None:
+        self._batch.ending.append(job)
+        self._hand_on(Batch(self._source))
+
+    def _ends_before(self, frame: CodedFrame) -> bool:
+        """Only a batch that is of use by itself ends at an entry point."""
+        batch = self._batch
+        if len(batch.frames) >= _LONGEST_BATCH_FRAMES and batch.tickets:
+            return True
+        if not (batch.tickets and _is_entry(frame)):
+            return False
+        return batch.start is None or any(job.request for job in batch.afresh())
+
+    def _hand_on(self, following: Batch) -> None:
+        batch, self._batch = self._batch, following
+        self._take(batch)
+
+
+def _is_entry(frame: CodedFrame) -> bool:
+    return frame.header.is_entry_point and frame.can_start_decoding and not frame.unusable
