@@ -14,9 +14,7 @@ from probe.video.frames.coded import TICKS_PER_S
 from probe.video.picture import DecodedPicture, FrameMaps, plane_array
 
 TYPICAL_GRADIENT = 0.03
-"""Stands in for eq. 8 in an estimate: it was 0.02 to 0.05 on three damaged captures."""
-TYPICAL_VISIBILITY = 0.6
-"""The usual ratio of `visible_share` to the estimated share."""
+"""Stands in for eq. 8 in an estimate: it was 0.02 to 0.06 on ten captures."""
 _THUMBNAIL_WIDTH = 480
 
 
@@ -73,7 +71,8 @@ class Scorer:
         return Weighing(weighed(FrameScore(0, 0, None), maps), maps if keep else None)
 
     def score(self, damage: FrameDamage[Weighing]) -> FrameScore:
-        frame, (losses, share), weighing = damage.frame, damage.reach, damage.measurement
+        frame, reach, weighing = damage.frame, damage.reach, damage.measurement
+        losses = reach.losses
         pts = round(self._next_pts) if frame.pts is None else frame.pts
         self._next_pts = (self._next_pts if frame.pts is None else pts) + frame.period
         duration_s = frame.period / TICKS_PER_S
@@ -84,18 +83,18 @@ class Scorer:
             return replace(
                 weighing.score, pts=pts, duration_s=duration_s, type=kind, losses=max(losses, 1)
             )
-        if damage.estimated and share:
+        if damage.estimated and reach.share:
             return FrameScore(
                 pts,
                 duration_s,
                 kind,
-                damaged_share=share,
-                wmber=1 - TYPICAL_GRADIENT * share,
-                wmber_normalised=1 - share,
-                salient_share=share,
+                damaged_share=reach.share,
+                wmber=1 - TYPICAL_GRADIENT * reach.salient_share,
+                wmber_normalised=1 - reach.salient_share,
+                salient_share=reach.salient_share,
                 losses=losses,
                 estimated=True,
-                visible_share=TYPICAL_VISIBILITY * share,
+                visible_share=reach.visible_share,
             )
         return FrameScore(pts, duration_s, kind, estimated=damage.estimated)
 

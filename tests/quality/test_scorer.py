@@ -10,6 +10,7 @@ import pytest
 from probe.quality.records import FrameScore
 from probe.quality.scorer import Scorer, Weighing, weighed
 from probe.video.damage.frame_damage import FrameDamage
+from probe.video.damage.reach import Reach
 from probe.video.picture import DecodedPicture, FrameMaps, grid_shape
 from tests.support.scenes import moving_patch, picture_of
 
@@ -20,7 +21,9 @@ UNSEEN = FrameScore(7, 0.04, "P", False, 1, 0, 0, 1, losses=3, visible_share=1)
 def finding(pts=7, *, period=3600, lost=False, reach=(0, 0), measured=None, **flags):
     frame = SimpleNamespace(pts=pts, period=period, lost=lost, header=SimpleNamespace(type="P"))
     weighing = measured and Weighing(measured, None)
-    return FrameDamage(frame, reach, weighing, **{"estimated": False, "frozen": False} | flags)
+    return FrameDamage(
+        frame, Reach(*reach), weighing, **{"estimated": False, "frozen": False} | flags
+    )
 
 
 def score(**findings):
@@ -113,9 +116,11 @@ def test_a_frame_that_decodes_clean_is_flawless_whatever_the_headers_suggest(mea
     assert score(reach=(2, 0.5), measured=measured) == FrameScore(7, 0.04, "P")
 
 
-def test_an_estimate_takes_a_typical_gradient_and_visibility():
-    expected = FrameScore(7, 0.04, "P", False, 0.2, 1 - 0.03 * 0.2, 0.8, 0.2, 2, True, 0.6 * 0.2)
-    assert asdict(score(reach=(2, 0.2), estimated=True)) == pytest.approx(asdict(expected))
+def test_an_estimate_takes_its_shares_from_the_reach_and_a_typical_gradient():
+    expected = FrameScore(7, 0.04, "P", False, 0.2, 1 - 0.03 * 0.3, 0.7, 0.3, 2, True, 0.1)
+    assert asdict(score(reach=(2, 0.2, 0.3, 0.1), estimated=True)) == pytest.approx(
+        asdict(expected)
+    )
 
 
 def test_an_estimate_of_no_damage_counts_no_losses():

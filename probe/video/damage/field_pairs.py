@@ -46,7 +46,7 @@ def _frame_of(*fields: FrameDamage[Measurement]) -> FrameDamage[Measurement]:
     worse, *better = sorted(fields, key=lambda each: -each.depth)
     return FrameDamage(
         replace(frame, time=first.time, pts=first.pts, period=2 * first.period),
-        Reach(max(each.reach.losses for each in fields), max(each.reach.share for each in fields)),
+        Reach._make(map(max, zip(*(each.reach for each in fields), strict=True))),
         worse.measurement,
         estimated=any(each.estimated for each in fields),
         frozen=bool(arrived) and any(each.frozen or each.frame.lost for each in fields),

@@ -222,7 +222,7 @@ def test_an_intact_frame_that_the_viewer_withholds_is_wholly_damaged():
     bench = Bench()
     bench.withholding = {2: 2}
     withheld = bench.take("I0 P1 P2* P3").out[1]
-    assert (bench.places("frozen"), withheld.reach) == ([1], (1, 1.0))
+    assert (bench.places("frozen"), withheld.reach[:2]) == ([1], (1, 1.0))
 
 
 def test_an_audit_decodes_the_references_of_one_gop_in_each_interval():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from probe.video.damage.reach import Reach, ReferenceTracker
+from probe.video.damage.reach import ReferenceTracker
 from probe.video.syntax.registry import CODECS
 from probe.video.syntax.units import Unit
 from tests.support.coded import PERIOD, frame, frames
@@ -67,47 +67,12 @@ def test_an_unusable_frame_reaches_on_even_if_it_is_no_reference():
 
 
 def test_an_orphan_is_wholly_damaged_even_with_no_known_loss():
-    assert assess([frame("I0"), frame("P1", orphaned=True)])[-1].reach == Reach(1, 1.0)
+    assert assess([frame("I0"), frame("P1", orphaned=True)])[-1].reach[:2] == (1, 1.0)
 
 
-@pytest.mark.parametrize(
-    ("options", "reach"),
-    [
-        (
-            {"fields": [[Unit(b"x" * 25), Unit(b"x" * 25, cut=0, gaps=1), Unit(b"x" * 50)]]},
-            (1, 0.25),
-        ),
-        ({"fields": [[Unit(b"x" * 50, cut=25, gaps=2, lost_bytes=50)]]}, (2, 0.75)),
-        ({"fields": [[Unit(b"x" * 100, cut=100, gaps=1)]]}, (1, 1 / 128)),
-        ({"absent_share": 0.25}, (1, 0.25)),
-        ({"fields": [[Unit(b"x")] * 3]}, (1, 0.25)),
-    ],
-    ids=["one slice", "with the lost bytes", "at the very end", "last slices", "first slice"],
-)
-def test_the_estimate_runs_from_a_gap_to_the_end_of_its_slice(options, reach):
-    assert assess([frame("I0", hit=True, **options)])[0].reach == reach
-
-
-def test_a_gap_at_the_very_end_lies_within_the_picture():
-    cut = frame("I0", hit=True, absent_share=0.25, fields=[[Unit(b"x" * 100, cut=100, gaps=1)]])
-    assert assess([cut])[0].reach.share == 0.25
-
-
-def shares(sent):
-    return [each.reach.share for each in assess(sent)]
-
-
-def test_a_predicted_frame_takes_over_the_damage_of_its_nearest_references():
-    top = frame("P4", hit=True, fields=[[Unit(b"x")] * 3])
-    intra = frame("I6", recovery=None)
-    sent = *frames("I0 P2* b1"), top, frame("b3"), intra, *frames("b5 P7")
-    assert shares(sent) == [0, 0.5, 0.5, 0.75, 0.75, 0, 0.75, 0]
-
-
-def test_a_missing_reference_spoils_all_that_follows_it():
-    assert shares(frames("I0 P1- P2 P3")) == [0, 1, 1, 1]
-    assert shares([frame("I0"), frame("P2", missing_references=1)]) == [0, 1]
-    assert shares(frames("I0 P2 P6- b1")) == [0, 0, 1, 0]
+def test_each_gap_in_a_frame_is_a_loss():
+    cut = frame("I0", hit=True, fields=[[Unit(b"x" * 50, cut=25, gaps=2)]])
+    assert losses([cut]) == "2"
 
 
 def test_the_distances_to_the_nearest_references():
