@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from probe.settings import Settings
-from tools.benchmark import material
+from tools.benchmark import material, receiver
 from tools.benchmark.processes import Cost, analysis_cost, decoding_cpu_s
 from tools.benchmark.stages import STAGES, stage_ms_per_frame
 from tools.corpus import corpus_path
@@ -35,7 +35,7 @@ def _headline(runs: int) -> Iterator[list[str]]:
     clean, damaged = material.clean(), material.damaged()
     clean_s, damaged_s = decoding_cpu_s(clean, runs), decoding_cpu_s(damaged, runs)
     yield _row("Clean, `on-loss`, from a file", _analyse(clean, "on-loss", runs), clean_s)
-    live = live_cost(clean)
+    live = live_cost(clean).meter
     yield _row("Clean, `on-loss`, live over UDP", Cost(live.cpu_s, live.peak_bytes, ""), clean_s)
     for mode in ("on-loss", "never"):
         yield _row(f"Three bursts a second, `{mode}`", _analyse(damaged, mode, runs), damaged_s)
@@ -63,6 +63,8 @@ def _stages(_: int) -> Iterator[list[str]]:
 
 
 _TABLES: dict[str, tuple[tuple[str, ...], Callable[[int], Iterator[list[str]]]]] = {
+    "targets": (receiver.TARGETS_HEADER, receiver.targets),
+    "budgets": (receiver.RUNS_HEADER, receiver.budget_runs),
     "headline": (_HEADER, _headline),
     "others": (_HEADER, _others),
     "stages": (("ms per frame", *STAGES), _stages),

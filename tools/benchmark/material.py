@@ -1,6 +1,7 @@
 """The streams that the benchmark runs on, made once from the corpus."""
 
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from random import Random
 
@@ -53,6 +54,22 @@ def damaged() -> Path:
     path, stream = work_directory("benchmark") / "damaged.ts", clean().read_bytes()
     starts = Random(1).sample(range(len(stream) // streams.PACKET), _BURSTS_PER_S * SECONDS)
     lost = np.add.outer(starts, range(_BURST_PACKETS)).ravel().tolist()
+    path.write_bytes(streams.without_packets(stream, lost))
+    return path
+
+
+def rarely_damaged(bursts_s: Sequence[float], seconds: float) -> Path:
+    """The clean stream, looped, with one lost datagram at about each of those times."""
+    stream = looped(clean(), seconds).read_bytes()
+    pictures = streams.pictures(clean().read_bytes())
+    lap_packets = len(stream) // streams.PACKET // round(seconds / SECONDS)
+    lost: list[int] = []
+    for time_s in bursts_s:
+        lap, place = divmod(round(time_s * 25), len(pictures))
+        hit = next(each for each in pictures[place:] if each.reference and len(each.packets) > 40)
+        first = lap * lap_packets + hit.packets[len(hit.packets) // 2]
+        lost += range(first, first + _BURST_PACKETS)
+    path = work_directory("benchmark") / "rarely-damaged.ts"
     path.write_bytes(streams.without_packets(stream, lost))
     return path
 

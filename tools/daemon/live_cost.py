@@ -1,4 +1,4 @@
-"""Send a recording in real time over loopback UDP to `run`, and measure the whole process.
+"""Send a recording in real time over loopback UDP to `run`, and measure it with its worker.
 
 Start-up is left out. Options after `--` go to the daemon.
 """
@@ -19,6 +19,7 @@ from typing import Any
 
 from probe.sources.stream_clock import StreamClock
 from tools.benchmark.processes import decoding_cpu_s
+from tools.daemon.meter import Meter
 from tools.fleet.servers import Broker, find_program, holds_within
 
 _DATAGRAM_BYTES = 1316
@@ -33,12 +34,19 @@ Schedule = list[tuple[float, bytes]]
 class LiveCost:
     seconds: float
     """How long the stream was sent."""
-    cpu_s: float
-    """Of all the daemon's threads, from its `online` status to the end of the stream."""
-    peak_bytes: int
+    meter: Meter
+    """From the daemon's `online` status to the end of the stream."""
     sent_bytes: int
     reports: list[dict[str, Any]]
     """As `mosquitto_sub` received them."""
+
+    def total(self, name: str) -> int:
+        """Of a field that all reports of an interval share."""
+        return sum({report["time"]: report[name] for report in self.reports}.values())
+
+    @property
+    def lost_input(self) -> bool:
+        return self.total("input_bytes") != self.sent_bytes or any(map(self.total, _OWN_LOSS))
 
 
 def schedule_of(stream: bytes) -> Schedule:
@@ -65,17 +73,8 @@ def send(schedule: Schedule, port: int, seconds: float) -> int:
     raise AssertionError
 
 
-def cpu_s(pid: int) -> float:
-    """Of all threads, to the nanosecond."""
-    tasks = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
-
-
-def peak_bytes(pid: int) -> int:
-    return 1024 * int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0])
-
-
-def describe(reports: list[dict[str, Any]]) -> None:
+def describe(cost: LiveCost) -> None:
+    reports = cost.reports
     whole = reports[:-1] or reports
     durations = [report["duration"] for report in whole]
     print(f"reports: {len(reports)}, lasting {min(durations):.2f} to {max(durations):.2f} s")
@@ -84,8 +83,9 @@ def describe(reports: list[dict[str, Any]]) -> None:
     for name in ("effort", "method"):
         print(f"{name}: {dict(Counter(report[name] for report in reports))}")
     print("mos:", *(f"{report['mos']:.2f}" for report in reports if report["mos"]))
-    for name in ("input_bytes", *_OWN_LOSS, "continuity_errors", "frames"):
-        print(f"{name}: {sum({r['time']: r[name] for r in reports}.values())}")
+    print("measured_share:", *(f"{r['measured_share']:.2f}" for r in reports if r["mos"]))
+    for name in ("input_bytes", *_OWN_LOSS, "continuity_errors", "frames", "worker_failures"):
+        print(f"{name}: {cost.total(name)}")
 
 
 def live_cost(
@@ -108,9 +108,9 @@ def live_cost(
             subscriber, daemon = subprocess.Popen(listen, stdout=output), subprocess.Popen(run)
         try:
             await_status(log, b'"online":true')
-            start_up_s = cpu_s(daemon.pid)
+            meter = Meter(daemon.pid)
             sent = send(schedule, port, seconds)
-            used_s, peak = cpu_s(daemon.pid) - start_up_s, peak_bytes(daemon.pid)
+            meter.stop()
             daemon.terminate()
             await_status(log, b'"online":false')
         finally:
@@ -118,7 +118,7 @@ def live_cost(
                 process.kill()
                 process.wait()
         messages = [json.loads(line) for line in log.read_text().splitlines()]
-    return LiveCost(seconds, used_s, peak, sent, [m for m in messages if "duration" in m])
+    return LiveCost(seconds, meter, sent, [m for m in messages if "duration" in m])
 
 
 def await_status(log: Path, status: bytes) -> None:
@@ -136,10 +136,12 @@ def main() -> None:
     laps = cost.sent_bytes / arguments.recording.stat().st_size
     decode_s = laps * decoding_cpu_s(arguments.recording)
     print(f"sent: {cost.sent_bytes} bytes in {cost.seconds:.1f} s")
-    print(f"peak memory: {cost.peak_bytes / 1e6:.0f} MB")
-    print(f"CPU: {cost.cpu_s:.3f} s, {cost.cpu_s / cost.seconds:.4f} of a core")
-    print(f"that is {cost.cpu_s / decode_s:.3f} x decode ({decode_s:.2f} s)")
-    describe(cost.reports)
+    meter = cost.meter
+    print(f"Pss: {meter.resting_bytes / 1e6:.0f} MB at rest, {meter.peak_bytes / 1e6:.0f} at most")
+    print(f"CPU: {meter.cpu_s:.3f} s, {meter.cpu_s / cost.seconds:.4f} of a core")
+    print(f"that is {meter.cpu_s / decode_s:.3f} x decode ({decode_s:.2f} s)")
+    print(f"the busiest ten seconds: {meter.busiest_share:.4f} of a core")
+    describe(cost)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
     python -m tools.daemon.senders recording.ts
 
-It needs FFmpeg and multicat, and takes as long as the recording for each sender. On a machine too
-busy to decode in real time, the daemon estimates, and its scores differ.
+It needs FFmpeg and multicat, and takes as long as the recording for each sender. On a machine with
+too little idle time to keep up, the daemon measures less, and its scores differ.
 """
 
 import argparse

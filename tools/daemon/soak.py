@@ -1,21 +1,26 @@
 """Push hours of stream through the daemon's loop, and watch its memory and open files.
 
-Only the clock and the source are simulated. The spool is on disk and the broker is a Mosquitto.
+Only the clock and the source are simulated. The spool is on disk, the broker is a Mosquitto, and
+the worker is a real process. The memory is the daemon's and, apart from it, the worker's peak.
 """
 
 import argparse
 import json
 import logging
+import math
 import random
 import tempfile
-import time
+import threading
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
 from probe.config.records import Config, Delivery
+from probe.daemon.measuring.orders import Order
+from probe.daemon.measuring.process import WorkerProcess
 from probe.daemon.memory import resident_bytes
 from probe.daemon.parts import make_outlet
+from probe.settings import Settings
 from probe.sources.address import parse_address
 from probe.sources.records import Break, Selection
 from probe.telemetry.broker import BrokerSettings, make_client
@@ -29,7 +34,7 @@ _HOUR_S = 3600
 _SIZES = ((320, 176), (352, 288), (256, 144))
 _ZAP_S = 300
 _LOSSES_PER_TICK = 0.6
-_ALLOWED_GROWTH_BYTES = 3e6
+_ALLOWED_GROWTH_BYTES = 2e6
 _TIMEOUT_S = 60
 
 
@@ -65,12 +70,31 @@ class Household:
             daemon.inbox.mark(Selection(None))
 
 
+class AwaitedWorker(WorkerProcess):
+    """The simulated time stands still while it works."""
+
+    starts = 0
+    peak_bytes = 0
+
+    def __init__(self, settings: Settings) -> None:
+        self._has_spoken = threading.Semaphore(0)
+        super().__init__(settings, self._has_spoken.release)
+        AwaitedWorker.starts += 1
+        self.grant(math.inf)
+        self._has_spoken.acquire(timeout=_TIMEOUT_S)
+
+    def send(self, order: Order) -> None:
+        super().send(order)
+        self._has_spoken.acquire(timeout=_TIMEOUT_S)
+        AwaitedWorker.peak_bytes = max(AwaitedWorker.peak_bytes, self.memory_bytes())
+
+
 class Operator:
     """Keeps a session at the broker, and notes which reports came."""
 
     def __init__(self, settings: BrokerSettings) -> None:
         self.numbers: set[int] = set()
-        self.restarts = 0
+        self.failures = self.estimated = 0
         self.subscribed = False
         self._client = client = make_client(settings, "operator", clean_session=False)
         client.reconnect_delay_set(1, 1)
@@ -86,7 +110,8 @@ class Operator:
     def _note(self, message: mqtt.MQTTMessage) -> None:
         report = json.loads(message.payload)
         self.numbers.add(report["seq"])
-        self.restarts += report["analysis_restarts"]
+        self.failures += report["analysis_restarts"] + report["worker_failures"]
+        self.estimated += report["method"] == "estimated"
 
 
 def open_files() -> int:
@@ -103,13 +128,13 @@ def soak(hours: int, directory: Path, broker: Broker) -> bool:
         Channel(size=size)  # The encoder's memory must not count as growth.
     outlet = make_outlet(config, Sender("soak", "simulated"))
     outlet.start()
-    daemon = Simulation(config, outlet, Household())
+    daemon = Simulation(config, outlet, Household(), AwaitedWorker)
 
     def all_came() -> bool:
         return not outlet.state().waiting and len(operator.numbers) >= daemon.now_s // 10
 
     samples, delivered = [], False
-    print("hour  resident MB  open files  reports  CPU s")
+    print("hour  resident MB  worker's MB  open files  reports  workers")
     for hour in range(hours):
         daemon.run_until((hour + 0.4) * _HOUR_S)
         broker.stop()
@@ -119,21 +144,24 @@ def soak(hours: int, directory: Path, broker: Broker) -> bool:
         delivered = holds_within(_TIMEOUT_S, all_came)
         samples.append((resident_bytes(), open_files()))
         memory, files = samples[-1]
-        row = f"{memory / 1e6:11.1f}  {files:10}  {len(operator.numbers):7}"
-        print(f"{hour + 1:4}  {row}  {time.process_time():5.0f}", flush=True)
+        row = f"{memory / 1e6:11.1f}  {AwaitedWorker.peak_bytes / 1e6:11.1f}  {files:10}"
+        print(
+            f"{hour + 1:4}  {row}  {len(operator.numbers):7}  {AwaitedWorker.starts:7}", flush=True
+        )
+        AwaitedWorker.peak_bytes = 0
     daemon.finish()
     outlet.close()
     missing = max(operator.numbers) + 1 - len(operator.numbers)
-    print(f"missing reports: {missing}; analysis restarts: {operator.restarts}")
-    # The heap settles over the first hours, so only the second half counts.
-    (memory, files), (last_memory, last_files) = samples[(hours - 1) // 2], samples[-1]
-    flat = last_memory - memory < _ALLOWED_GROWTH_BYTES and last_files <= files
-    return flat and delivered and not missing and not operator.restarts
+    print(f"missing reports: {missing}; estimated: {operator.estimated}")
+    growth = max(memory for memory, _ in samples) - samples[0][0]
+    print(f"failures: {operator.failures}; growth after the first hour: {growth / 1e6:.1f} MB")
+    flat = growth <= _ALLOWED_GROWTH_BYTES and samples[-1][1] <= max(f for _, f in samples[:3])
+    return flat and delivered and not missing and not operator.failures
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=int, default=6)
+    parser.add_argument("--hours", type=int, default=24)
     hours = parser.parse_args().hours
     logging.basicConfig(level=logging.ERROR)
     with tempfile.TemporaryDirectory() as directory:

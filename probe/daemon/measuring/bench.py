@@ -1,5 +1,6 @@
 """Does the daemon's orders. This is where PyAV and the face model are loaded."""
 
+import ctypes
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -43,7 +44,8 @@ class Bench:
             worker.submit(job)
             results += (result for answer in worker.collect(wait=True) for result in answer)
             if isinstance(job, Release | EndAudit):
-                del self._workers[order.key]
+                del self._workers[order.key], worker
+                _return_free_memory()
         lacks_faces = order.method != AUDIT and not (detector and detector.working)
         return Reply(results, self._cpu() - began_s, lacks_faces)
 
@@ -52,3 +54,9 @@ class Bench:
         return InlineWorker(
             CODECS[order.codec], weigh, Partial if order.method == PARTIAL else Twins
         )
+
+
+def _return_free_memory() -> None:
+    """glibc would keep the pictures' buffers for as long as the worker stays."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -114,8 +114,10 @@ class Measurer:
             self._end_worker()
 
     def hurry(self, due_s: float) -> None:
-        """Begin nothing that would end later."""
+        """Do nothing that would end later."""
         self._last_due_s = due_s
+        if self._task and self._clock.monotonic() + self._seconds_for(0) > due_s:
+            self._end_worker()
 
     def take_use(self) -> WorkerUse:
         cpu_s = self._ended_cpu_s + (self._link.cpu_s() if self._link else 0)
