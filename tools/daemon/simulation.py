@@ -47,6 +47,9 @@ class InstantWorker:
     def end(self) -> None:
         pass
 
+    def await_end(self) -> None:
+        pass
+
 
 class Simulation:
     """It is the loop's `Clock`. Work takes no time on it, unless someone moves `now_s`."""

@@ -76,6 +76,7 @@ class Measurer:
         self._budget = Budget(config.cpu_budget, clock.monotonic(), clock.cpu())
         self._speed, self._passes = Speed(), Passes()
         self._link: Link | None = None
+        self._ended_link: Link | None = None
         self._task: _Task | None = None
         self._granted_s = self._link_cpu_s = 0.0
         """On the present worker's clock."""
@@ -131,6 +132,8 @@ class Measurer:
 
     def close(self) -> None:
         self._end_worker()
+        if self._ended_link:
+            self._ended_link.await_end()
 
     # Time
 
@@ -152,7 +155,7 @@ class Measurer:
 
     def _may_audit(self, batch: Batch, now_s: float) -> bool:
         saved_s = _AUDIT_SHARE * self._budget.spare_s * max(now_s - self._audited_s, 1) / WINDOW_S
-        if self._task or saved_s < self._speed.start_up_s + self._speed.cpu_s(work_s(batch)[AUDIT]):
+        if saved_s < self._speed.start_up_s + self._speed.cpu_s(work_s(batch)[AUDIT]):
             return False
         self._audited_s = now_s
         return True
@@ -241,3 +244,4 @@ class Measurer:
             self._ended_cpu_s += link.cpu_s()
             self._granted_s = self._link_cpu_s = 0.0
             link.end()
+            self._ended_link = link

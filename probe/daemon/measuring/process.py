@@ -1,4 +1,4 @@
-"""The daemon's hold on its worker process. No call waits for the worker, which may be stuck."""
+"""The daemon's hold on its worker process. Only a thread waits for it, as it may be stuck."""
 
 import os
 import pickle
@@ -23,6 +23,7 @@ from probe.settings import Settings
 
 _LOWEST_PRIORITY = 19
 _FIRST_TO_BE_KILLED = "1000"
+_DYING_S = 1.0
 
 
 class WorkerError(Exception):
@@ -46,6 +47,9 @@ class Link(Protocol):
 
     def end(self) -> None: ...
 
+    def await_end(self) -> None:
+        """After `end`, and for no more than a moment."""
+
 
 class WorkerProcess:
     """A `Link`. Make it on the main thread: the kernel ends the worker with the thread that did.
@@ -54,23 +58,24 @@ class WorkerProcess:
     """
 
     def __init__(self, settings: Settings, wake: Callable[[], None]) -> None:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # If ignored, no child can be waited for.
         try:
-            ours, theirs = socket.socketpair()
-            grants, self._grants = os.pipe()
-            with theirs, os.fdopen(grants) as reader:
-                self.pid = _spawn(theirs.fileno(), reader.fileno())
+            (ours, orders), (self._grants, grants) = socket.socketpair(), socket.socketpair()
+            with orders, grants:
+                self.pid = _spawn(orders.fileno(), grants.fileno())
         except OSError as error:
             raise WorkerError(f"cannot be started ({error.strerror})") from error
-        os.set_blocking(self._grants, False)
+        self._grants.setblocking(False)
         _put_last(self.pid)
         self._cpu_s = 0.0
         self._orders: queue.SimpleQueue[Settings | Order | None] = queue.SimpleQueue()
         self._orders.put(settings)
         self._messages: deque[Greeting | Reply] = deque()
         self._has_hung_up = False
-        exchange = threading.Thread(target=self._exchange, args=(ours, wake), name="worker")
-        exchange.daemon = True
-        exchange.start()
+        self._thread = threading.Thread(
+            target=self._attend, args=(ours, wake), name="worker", daemon=True
+        )
+        self._thread.start()
 
     def send(self, order: Order) -> None:
         self._orders.put(order)
@@ -87,8 +92,8 @@ class WorkerProcess:
         return None
 
     def grant(self, until_cpu_s: float) -> None:
-        with suppress(BlockingIOError, BrokenPipeError):
-            os.write(self._grants, worker.GRANT.pack(until_cpu_s))
+        with suppress(BlockingIOError, ConnectionError):
+            self._grants.send(worker.GRANT.pack(until_cpu_s))
 
     def cpu_s(self) -> float:
         # The id that clock_getcpuclockid(3) gives for a process.
@@ -102,25 +107,31 @@ class WorkerProcess:
     def end(self) -> None:
         """Even dying can take long at idle priority, so the thread waits for that."""
         os.kill(self.pid, signal.SIGKILL)
-        os.close(self._grants)
+        self._grants.close()
         self._orders.put(None)
 
+    def await_end(self) -> None:
+        self._thread.join(_DYING_S)
+
+    def _attend(self, connection: socket.socket, wake: Callable[[], None]) -> None:
+        try:
+            with connection:
+                self._exchange(connection, wake)
+        except Exception:  # A message that was cut short can raise nearly anything.
+            self._has_hung_up = True
+            wake()
+            while self._orders.get() is not None:
+                pass  # Until `end`, the process id must stay taken.
+        os.waitpid(self.pid, 0)
+
     def _exchange(self, connection: socket.socket, wake: Callable[[], None]) -> None:
-        failures = OSError, EOFError, pickle.UnpicklingError
-        with suppress(*failures), connection, connection.makefile("rwb") as file:
+        with connection.makefile("rwb") as file:
             while (order := self._orders.get()) is not None:
                 pickle.dump(order, file)
                 del order
                 file.flush()
                 self._messages.append(pickle.load(file))
                 wake()
-            os.waitpid(self.pid, 0)
-            return
-        self._has_hung_up = True
-        wake()
-        while self._orders.get() is not None:
-            pass  # Until `end`, the process id must stay taken.
-        os.waitpid(self.pid, 0)
 
 
 def _spawn(orders: int, grants: int) -> int:
