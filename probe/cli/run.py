@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from probe.cli.daemon_options import add_daemon_options, daemon_config
 from probe.config.records import Config
+from probe.runtime.lean_imports import import_leanly
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +14,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     config = _read_config(arguments)
+    if config.delivery:
+        import_leanly("paho.mqtt.client")
     from probe.daemon.service import serve
 
     serve(config, reread=lambda: _read_config(arguments))
@@ -21,6 +24,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _read_config(arguments: argparse.Namespace) -> Config:
     config = daemon_config(arguments)
+    import_leanly("numpy")
     from probe.analysis import feasible
     from probe.video.pyav import pyav_absence
 
