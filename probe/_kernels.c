@@ -1,4 +1,4 @@
-/* The loops over every pixel or byte. probe/kernels.py has the same without C.
+/* The loops over every pixel, vector or byte. probe/kernels.py has the same without C.
  *
  * The loops are plain C that GCC and Clang vectorise, for NEON on ARM and for AVX2 on x86. */
 
@@ -146,6 +146,93 @@ static PyObject *block_sobel(PyObject *module, PyObject *luma)
     return result;
 }
 
+/* FFmpeg's AVMotionVector. The positions are the centres of a block and of its match. */
+typedef struct {
+    int32_t source;
+    uint8_t w, h;
+    int16_t src_x, src_y, dst_x, dst_y;
+    uint8_t unused[26];
+} Vector;
+
+/* The two cells that a block overlaps along one axis, and its share in the second. */
+typedef struct {
+    Py_ssize_t first, second;
+    float share;
+} Overlap;
+
+static Overlap overlap(int centre, int size, Py_ssize_t cells)
+{
+    Py_ssize_t start = centre - size / 2, last = cells * BLOCK - size;
+    start = start > last ? last : start;
+    start = start < 0 ? 0 : start;
+    Py_ssize_t first = start / BLOCK, beyond = start % BLOCK + size - BLOCK;
+    return beyond > 0 ? (Overlap){first, first + 1, (float)beyond / size}
+                      : (Overlap){first, first, 0};
+}
+
+static float mean_along(const float *row, Overlap x)
+{
+    return row[x.first] + x.share * (row[x.second] - row[x.first]);
+}
+
+/* `errors` and `areas` start as zeros. */
+static void carry(const char *vectors, Py_ssize_t count, const float *past, const float *future,
+                  Py_ssize_t rows, Py_ssize_t columns, float left, float above,
+                  float *restrict areas, float *restrict errors)
+{
+    for (Py_ssize_t i = 0; i < count; i++) {
+        Vector v;
+        memcpy(&v, vectors + i * sizeof v, sizeof v);
+        if (v.dst_x < 0 || v.dst_x >= columns * BLOCK || v.dst_y < 0 || v.dst_y >= rows * BLOCK ||
+            v.w < 1 || v.w > BLOCK || v.h < 1 || v.h > BLOCK)
+            continue;
+        const float *map = v.source < 0 ? past : future;
+        Overlap x = overlap(v.src_x, v.w, columns), y = overlap(v.src_y, v.h, rows);
+        float upper = mean_along(map + y.first * columns, x);
+        float lower = mean_along(map + y.second * columns, x);
+        Py_ssize_t at = v.dst_y / BLOCK * columns + v.dst_x / BLOCK;
+        errors[at] += v.w * v.h * (upper + y.share * (lower - upper));
+        areas[at] += v.w * v.h;
+    }
+    for (Py_ssize_t y = 0, at = 0; y < rows; y++) {
+        for (Py_ssize_t x = 0; x < columns; x++, at++) {
+            if (areas[at])
+                errors[at] /= areas[at];
+            else if (x && y)
+                errors[at] = left * errors[at - 1] + above * errors[at - columns];
+            else if (x)
+                errors[at] = (left + above) * errors[at - 1];
+            else if (y && above)
+                errors[at] = (left + above) * errors[at - columns];
+        }
+    }
+}
+
+static PyObject *carry_errors(PyObject *module, PyObject *arguments)
+{
+    PyObject *grid = NULL;
+    Py_buffer vectors, past, future;
+    Py_ssize_t columns;
+    float left, above, *areas = NULL;
+    if (!PyArg_ParseTuple(arguments, "y*y*y*nff", &vectors, &past, &future, &columns, &left, &above))
+        return NULL;
+    Py_ssize_t cells = past.len / sizeof(float);
+    if (columns < 1 || !cells || cells % columns || past.len != future.len) {
+        PyErr_SetString(PyExc_ValueError, "expected two maps of the same rows");
+    } else if (!(areas = calloc(cells, sizeof *areas))) {
+        PyErr_NoMemory();
+    } else if ((grid = PyByteArray_FromStringAndSize(NULL, past.len))) {
+        float *errors = memset(PyByteArray_AsString(grid), 0, past.len);
+        carry(vectors.buf, vectors.len / sizeof(Vector), past.buf, future.buf, cells / columns,
+              columns, left, above, areas, errors);
+    }
+    free(areas);
+    PyBuffer_Release(&vectors);
+    PyBuffer_Release(&past);
+    PyBuffer_Release(&future);
+    return grid;
+}
+
 #define STRETCH 128
 
 /* Where the first 00 00 01 lies wholly within from..to, or -1. */
@@ -181,6 +268,7 @@ static PyMethodDef methods[] = {
     {"find_start_code", find_start_code, METH_VARARGS, NULL},
     {"block_differences", block_differences, METH_VARARGS, NULL},
     {"block_sobel", block_sobel, METH_O, NULL},
+    {"carry_errors", carry_errors, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

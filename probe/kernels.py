@@ -1,13 +1,27 @@
-"""The loops over every pixel, summed per macroblock, and the one over every byte of the video.
+"""The loops over every pixel or motion vector, summed per macroblock, and over every byte.
 
 Each runs in the C extension where that was built. Its other form is the fallback and the oracle.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from probe.arrays import ByteArray, FloatArray, IntArray
 
 _BLOCK = 16
+VECTOR = np.dtype(
+    {
+        "names": ["source", "w", "h", "src_x", "src_y", "dst_x", "dst_y"],
+        "formats": ["i4", "u1", "u1", "i2", "i2", "i2", "i2"],
+        "itemsize": 40,
+    }
+)
+"""The start of FFmpeg's `AVMotionVector`: a block's size, its match's centre and its own.
+
+A negative `source` is in the past.
+"""
 
 try:
     from probe import _kernels
@@ -41,6 +55,21 @@ def block_sobel(luma: ByteArray) -> tuple[FloatArray, float]:
     return np.frombuffer(sums, np.float32).reshape(-(-len(luma) // _BLOCK), -1), peak
 
 
+def carry_errors(
+    vectors: NDArray[Any], past: FloatArray, future: FloatArray, left: float, above: float
+) -> FloatArray:
+    """For each macroblock, the mean of the two maps over the blocks that it is predicted from.
+
+    One that has no vector takes the shares `left` and `above` of those neighbours' results. At
+    the border one neighbour gets both, unless its own share is 0. `left` is 0 only with `above`.
+    """
+    if not COMPILED or vectors.itemsize != VECTOR.itemsize:
+        return carry_errors_numpy(vectors, past, future, left, above)
+    past, future = (np.ascontiguousarray(each, np.float32) for each in (past, future))
+    errors = _kernels.carry_errors(vectors, past, future, past.shape[1], left, above)
+    return np.frombuffer(errors, np.float32).reshape(past.shape)
+
+
 def block_differences_numpy(first: ByteArray, second: ByteArray) -> IntArray:
     difference = np.maximum(first, second) - np.minimum(first, second)
     rows = [difference[top : top + _BLOCK].sum(0, np.int32) for top in _starts(len(first))]
@@ -60,6 +89,45 @@ def block_sobel_numpy(luma: ByteArray) -> tuple[FloatArray, float]:
         peak = max(peak, float(magnitude.max()))
         rows.append(magnitude.sum(0))
     return np.add.reduceat(rows, _starts(luma.shape[1]), axis=1), peak
+
+
+def carry_errors_numpy(
+    vectors: NDArray[Any], past: FloatArray, future: FloatArray, left: float, above: float
+) -> FloatArray:
+    rows, columns = past.shape
+    row, column = vectors["dst_y"] // _BLOCK, vectors["dst_x"] // _BLOCK
+    usable = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
+    for size in (vectors["w"], vectors["h"]):
+        usable &= (size >= 1) & (size <= _BLOCK)
+    side, width, height, x, y = (
+        vectors[name][usable].astype(np.intp) for name in ("source", "w", "h", "src_x", "src_y")
+    )
+    maps, side = np.stack((past, future)), (side >= 0).astype(np.intp)
+    taken = sum(
+        maps[side, y_cell, x_cell] * y_pixels * x_pixels
+        for y_cell, y_pixels in _overlaps(y, height, rows)
+        for x_cell, x_pixels in _overlaps(x, width, columns)
+    )
+    block = row[usable].astype(np.intp) * columns + column[usable]
+    areas, sums = (
+        np.bincount(block, term, past.size).reshape(past.shape) for term in (width * height, taken)
+    )
+    errors = sums / np.maximum(areas, 1)
+    for down, across in np.argwhere(areas == 0).tolist() if left else ():
+        beside, over = errors[down, across - 1], errors[down - 1, across]
+        if down and across:
+            errors[down, across] = left * beside + above * over
+        elif across or (down and above):
+            errors[down, across] = (left + above) * (beside if across else over)
+    carried: FloatArray = errors.astype(np.float32)
+    return carried
+
+
+def _overlaps(centre: IntArray, size: IntArray, cells: int) -> list[tuple[IntArray, IntArray]]:
+    """The two cells that each block overlaps along one axis, and by how many pixels."""
+    first, offset = np.divmod(np.clip(centre - size // 2, 0, cells * _BLOCK - size), _BLOCK)
+    beyond = np.maximum(offset + size - _BLOCK, 0)
+    return [(first, size - beyond), (first + (beyond > 0), beyond)]
 
 
 def _starts(pixels: int) -> range:

@@ -55,18 +55,25 @@ class Scorer:
         # Scores must not depend on which clean frames were decoded, so those get a tracker apart.
         self._clean_saliency = SaliencyTracker(saliency, detector)
         self._keep_maps, self._keep_thumbnails = keep_maps, keep_thumbnails
+        self._shared: tuple[object, FrameMaps] | None = None
+        """The last picture's maps, for further frames that it stands for."""
         self._next_pts = 0.0
 
     def weigh(self, picture: DecodedPicture, depth: FloatArray) -> Weighing | None:
         damaged = depth.any()
         if not damaged and not self._keep_maps:
             return None
-        maps = FrameMaps(
-            depth,
-            (self.saliency if damaged else self._clean_saliency).weigh(picture),
-            wmber.block_gradient(plane_array(picture.frame, 0)),
-            _thumbnail(picture) if damaged and self._keep_thumbnails else None,
-        )
+        key = picture.identity, damaged
+        if picture.identity is not None and self._shared and self._shared[0] == key:
+            maps = replace(self._shared[1], depth=depth)
+        else:
+            maps = FrameMaps(
+                depth,
+                (self.saliency if damaged else self._clean_saliency).weigh(picture),
+                wmber.block_gradient(plane_array(picture.frame, 0)),
+                _thumbnail(picture) if damaged and self._keep_thumbnails else None,
+            )
+            self._shared = key, maps
         keep = self._keep_maps or self._keep_thumbnails
         return Weighing(weighed(FrameScore(0, 0, None), maps), maps if keep else None)
 

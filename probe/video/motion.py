@@ -1,7 +1,7 @@
 """Motion per block: the stream's own vectors, or an estimate where FFmpeg exports none (HEVC)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,6 +27,17 @@ class MotionField:
     """Shaped [2, rows, columns]: rightward and downward, in picture heights per second."""
     known: BoolArray
     """False for blocks without a vector, whose velocity is 0."""
+
+
+class Matches(NamedTuple):
+    """Of each block on a regular grid, in an earlier picture."""
+
+    shift: FloatArray
+    """Shaped [2, rows, columns]: how many samples it has moved rightward and downward."""
+    mismatch: FloatArray
+    """Its mean squared difference from the match."""
+    variance: FloatArray
+    """Of its own samples."""
 
 
 def stream_motion(picture: DecodedPicture) -> MotionField | None:
@@ -68,7 +79,13 @@ def exported_vectors(frame: "av.VideoFrame") -> NDArray[Any] | None:
 
 
 def estimate_motion(before: FloatArray, after: FloatArray, elapsed_s: float) -> MotionField:
-    """Motion between two small luma pictures in 0..1: block matching, then a gradient step."""
+    """Motion between two small luma pictures in 0..1."""
+    velocity = match_blocks(before, after).shift / (len(after) * elapsed_s)
+    return MotionField(velocity.astype(np.float32), np.ones(velocity.shape[1:], np.bool_))
+
+
+def match_blocks(before: FloatArray, after: FloatArray) -> Matches:
+    """Block matching, then a gradient step."""
     height, width = after.shape
     rows, columns = max(height // _BLOCK, 1), max(width // _BLOCK, 1)
     margin = _RADIUS + _BLOCK
@@ -93,8 +110,10 @@ def estimate_motion(before: FloatArray, after: FloatArray, elapsed_s: float) -> 
     down, right = np.divmod(cost.reshape(-1, top.size).argmin(0), offsets.size)
     error = errors[down, right, :, :, np.arange(top.size)].transpose(1, 2, 0)
     shift = _fraction(blocks, error) - np.stack((offsets[right], offsets[down]))
-    velocity = shift.reshape(2, rows, columns) / (height * elapsed_s)
-    return MotionField(velocity.astype(np.float32), np.ones((rows, columns), np.bool_))
+    mismatch, variance = np.square(error).mean((0, 1)), blocks.var((0, 1))
+    return Matches(
+        *(each.reshape(*each.shape[:-1], rows, columns) for each in (shift, mismatch, variance))
+    )
 
 
 def _fraction(blocks: FloatArray, error: FloatArray) -> FloatArray:

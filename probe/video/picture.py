@@ -19,14 +19,17 @@ def grid_shape(width: int, height: int) -> tuple[int, int]:
     return -(-height // MACROBLOCK), -(-width // MACROBLOCK)
 
 
-def plane_array(frame: "av.VideoFrame", index: int) -> ByteArray:
-    """One plane of a planar frame at 8 bits: a view, or a copy if the frame is deeper."""
+def plane_array(frame: "av.VideoFrame", index: int, step: int = 1) -> ByteArray:
+    """One plane of a planar frame at 8 bits: a view, or a copy if the frame is deeper.
+
+    It has every `step`-th sample, down and across.
+    """
     plane = frame.planes[index]
     bits = frame.format.components[index].bits
     data = memoryview(plane)
     if bits <= 8:
-        return np.frombuffer(data, np.uint8).reshape(plane.height, -1)[:, : plane.width]
-    deep = np.frombuffer(data, np.uint16).reshape(plane.height, -1)[:, : plane.width]
+        return np.frombuffer(data, np.uint8).reshape(plane.height, -1)[::step, : plane.width : step]
+    deep = np.frombuffer(data, np.uint16).reshape(plane.height, -1)[::step, : plane.width : step]
     return (deep >> (bits - 8)).astype(np.uint8)
 
 
@@ -46,6 +49,8 @@ class DecodedPicture:
     """How long before this picture its nearest earlier reference is shown."""
     future_reference_s: float
     """How long after it its nearest later reference is shown."""
+    identity: object = None
+    """If it stands for several frames, a value that is the same for them, and for no others."""
 
     @property
     def grid(self) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The interface of a way to find damaged macroblocks by decoding. `twins` is one."""
+"""The interface of a way to find damaged macroblocks by decoding: `twins` or `partial`."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
@@ -7,6 +7,7 @@ import av
 
 from probe.arrays import FloatArray
 from probe.video.damage.jobs import Decode, Detail, Start, Withheld
+from probe.video.picture import DecodedPicture
 from probe.video.syntax.codec import Codec
 
 
@@ -21,6 +22,8 @@ class Finding(NamedTuple):
 
     Averaging of references and the loop filter thin damage out long before they end it.
     """
+    sample: DecodedPicture | None = None
+    """If one picture stands for several frames: `picture`, with its own time. They share it."""
 
 
 class Method(Protocol):

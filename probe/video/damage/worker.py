@@ -86,7 +86,7 @@ class InlineWorker(Generic[Measurement]):
         frame, request = self._requests.pop((job.pass_id, found.serial))
         if found.picture is None:
             return NoPicture(job.pass_id, found.serial)
-        picture = DecodedPicture(
+        picture = found.sample or DecodedPicture(
             found.picture,
             frame.time / TICKS_PER_S,
             frame.period / TICKS_PER_S,

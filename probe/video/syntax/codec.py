@@ -9,7 +9,7 @@ A unit is the bytes from one start code up to the next, the start code included.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from probe.video.syntax.header import Header, Role
 from probe.video.syntax.units import Unit
@@ -58,6 +58,15 @@ class HeaderParser(Protocol):
         """A blank frame for `header`'s own, which is a reference. Empty if none is needed."""
 
 
+class ReferenceLists(NamedTuple):
+    """Each takes a frame's header, and the units of the frame or of one of its fields."""
+
+    listed_numbers: Callable[[Header, Sequence[Unit]], frozenset[int] | None]
+    """The `Header.number` of every frame that it can be predicted from. None if that is open."""
+    headers_only: Callable[[Header, Sequence[Unit]], bytes]
+    """The least that makes a decoder update its list of references."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Codec:
     name: str
@@ -87,6 +96,10 @@ class Codec:
     """Whether a header shows that a reference is missing. If not, display times must."""
     restart_drops_references: bool
     """Whether no picture after a restart of the order count can refer to one before it."""
+    predicts_within_picture: bool = True
+    """Whether an intra block is predicted from the pixels beside it."""
+    reference_lists: ReferenceLists | None = None
+    """With these, `partial` passes over the references that no anchor uses."""
 
     # What FFmpeg does with it, intact and damaged:
     start_code_filter: str
@@ -100,11 +113,15 @@ class Codec:
     """For each twin's decoder, beyond those that all codecs get. A `+flag` adds to theirs."""
     certain_bytes: Callable[[Unit], bytes]
     """What the marker decodes of a unit: nothing from its first gap on."""
+    overwritten_rows: Callable[[Sequence[Unit]], Sequence[int]] = lambda _: ()
+    """The rows of a picture's macroblocks into which a player decodes slices of a later one."""
     empty_picture: Callable[[Header], bytes]
     """From an entry point's header: a picture that a decoder can start with, spends next to no time
     on, and gives out. It must leave nothing behind that changes later pictures."""
     marker_rewrites_intact_frames: bool = False
     """Whether `certain_bytes` is needed even where no gap is known."""
+    exports_vectors: bool = True
+    """Whether the decoder can hand out the stream's motion vectors."""
     shows_orphans: bool = True
     """Whether the decoder makes a picture of an orphaned frame. If not, the screen freezes."""
     conceals_cut_slices: bool = True

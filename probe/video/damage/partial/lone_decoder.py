@@ -13,15 +13,23 @@ import numpy as np
 from probe.video.damage.decoder import Decoder, Output, with_parameters
 from probe.video.damage.jobs import Decode, Detail
 from probe.video.damage.partial import watermark
+from probe.video.damage.partial.backlog import Portion
 from probe.video.frames.coded import CodedFrame
 from probe.video.syntax.codec import Codec
+
+_RESERVE_BUFFERS = 1
+"""Only a buffer that the decoder has given out can be filled, so one is kept for a loss."""
+_LONGEST_REPLAY_FRAMES = 20
 
 
 class LoneDecoder:
     def __init__(self, codec: Codec) -> None:
         self._codec = codec
         self._decoder = Decoder(codec, Detail(deblock=False, vectors=True), conceal=False)
+        self._unsent_parameters = b""
         self._last_picture: av.VideoFrame | None = None
+        self._since_start: list[tuple[Decode, Portion]] = []
+        """What it was given, until a picture has come out."""
 
     def holds(self, serial: int) -> bool:
         return self._decoder.holds(serial)
@@ -30,39 +38,71 @@ class LoneDecoder:
         self._decoder.stock_buffers(entry)
 
     def decode(
-        self, job: Decode, parameters: bytes, held: Collection[av.VideoFrame]
+        self, job: Decode, portion: Portion, held: Collection[av.VideoFrame]
     ) -> list[Output]:
-        """`held` are earlier pictures that the caller still reads."""
-        outputs = self._decoder.decode(
-            with_parameters(parameters, self._packets(job.frame)),
-            job.serial,
-            partial(self._prepare, job),
-            busy=[*held, *([self._last_picture] if self._last_picture else ())],
-        )
+        """Only frames of which it got all come out. `held` are pictures that are still read."""
+        outputs: list[Output] = []
+        if self._last_picture is None:
+            if job.frame.hit and self._since_start:
+                outputs += self._replay_for_last_picture()
+            elif len(self._since_start) < _LONGEST_REPLAY_FRAMES:
+                self._since_start.append((job, portion))
+        outputs += self._send(job, portion, [*held, *(each.picture for each in outputs)])
         if outputs:
-            self._last_picture = outputs[-1].picture
+            self._last_picture, self._since_start = outputs[-1].picture, []
         return outputs
 
     def stop(self) -> list[Output]:
-        self._last_picture = None
+        self._unsent_parameters, self._last_picture, self._since_start = b"", None, []
         return self._decoder.stop()
 
-    def _packets(self, frame: CodedFrame) -> list[bytes]:
+    def _replay_for_last_picture(self) -> list[Output]:
+        """The decoder gives out its first pictures only if it is stopped. Then it starts anew."""
+        earlier, self._since_start = self._since_start, []
+        outputs: list[Output] = []
+        if len(earlier) < _LONGEST_REPLAY_FRAMES:
+            self._last_picture = next((p for _, p in reversed(self._decoder.stop())), None)
+            for job, portion in earlier:
+                outputs += self._send(job, portion, [each.picture for each in outputs])
+        return outputs
+
+    def _send(self, job: Decode, portion: Portion, held: list[av.VideoFrame]) -> list[Output]:
+        frame = job.frame
+        if portion is Portion.NOTHING:
+            self._unsent_parameters += job.parameters + frame.new_parameters
+            return []
+        parameters, self._unsent_parameters = self._unsent_parameters + job.parameters, b""
+        is_whole = portion is Portion.ALL
+        packets = self._certain_packets(frame) if is_whole else self._headers(frame)
+        return self._decoder.decode(
+            with_parameters(parameters, packets),
+            job.serial if is_whole else None,
+            partial(self._prepare, job) if is_whole else None,
+            busy=[*held, self._last_picture] if self._last_picture else held,
+            reserve=0 if frame.hit else _RESERVE_BUFFERS,
+        )
+
+    def _certain_packets(self, frame: CodedFrame) -> list[bytes]:
         if frame.unusable or not (frame.hit or self._codec.marker_rewrites_intact_frames):
             return frame.as_received()
         return [b"".join(map(self._codec.certain_bytes, units)) for units in frame.fields]
 
+    def _headers(self, frame: CodedFrame) -> list[bytes]:
+        assert self._codec.reference_lists
+        return [self._codec.reference_lists.headers_only(frame.header, f) for f in frame.fields]
+
     def _prepare(self, job: Decode, buffer: av.VideoFrame) -> None:
         if job.frame.hit:
             _conceal(buffer, self._last_picture)
-        watermark.mark(buffer, job.serial)
+        watermark.apply(buffer, job.serial)
 
 
 def _conceal(buffer: av.VideoFrame, picture: av.VideoFrame | None) -> None:
     """Copy `picture` into `buffer`, or else make it grey."""
+    sources = picture.planes if picture else ()
     for index, target in enumerate(buffer.planes):
-        if picture and picture.planes[index].buffer_size == target.buffer_size:
-            target.update(picture.planes[index])  # type: ignore[arg-type]
+        if index < len(sources) and sources[index].buffer_size == target.buffer_size:
+            target.update(sources[index])  # type: ignore[arg-type]
         else:
             bits = buffer.format.components[index].bits
             samples = np.frombuffer(memoryview(target), np.uint8 if bits <= 8 else np.uint16)

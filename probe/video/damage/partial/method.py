@@ -1,11 +1,18 @@
-"""Decides what the one decoder gets, and gives each requested frame its finding.
+"""Takes the planner's jobs, and gives each requested frame its finding.
 
-A frame's vectors come out of the decoder with its picture, in display order, but its error map
-needs those of its references. So frames wait in coded order until they have left the decoder.
+A frame's vectors leave the decoder with its picture, in display order, but its error map needs
+those of its references. So frames wait in coded order, and the first in line is *settled* as soon
+as one of these holds:
+
+- It has left the decoder, with or without a picture.
+- The backlog has spared it from decoding. It takes its errors from its two sources.
+- It has no loss of its own, and its sources have no errors. Then it needs no decoding at all.
+
+The decoder is fed only while a frame waits, so it rests once the damage has gone. The backlog
+keeps what it has missed, in case there is another loss before the next entry point.
 """
 
 from collections import deque
-from dataclasses import dataclass
 
 import av
 import numpy as np
@@ -14,74 +21,165 @@ from probe.arrays import FloatArray
 from probe.video.damage.decoder import Output
 from probe.video.damage.jobs import Decode, Detail, Start
 from probe.video.damage.method import Finding
-from probe.video.damage.partial import error_map, watermark
+from probe.video.damage.partial import error_map, guessed_vectors, watermark
+from probe.video.damage.partial.backlog import Backlog, Portion
 from probe.video.damage.partial.lone_decoder import LoneDecoder
-from probe.video.frames.coded import TICKS_PER_S
+from probe.video.damage.partial.references import LinkedFrame, References, Sources
+from probe.video.damage.partial.sampler import next_sample
 from probe.video.motion import exported_vectors
+from probe.video.picture import DecodedPicture, grid_shape
 from probe.video.syntax.codec import Codec
 
-_MOST_WAITING_FRAMES = 48
-_MAX_REFERENCES = 16
-
-
-@dataclass(slots=True)
-class _Waiting:
-    job: Decode
-    picture: av.VideoFrame | None = None
+_MAX_WAITING_FRAMES = 200
+_MAX_WAITING_PICTURES = 17
+"""Past either of these, the decoder will never give out the first in line."""
+_LONGEST_REST_FRAMES = 250
 
 
 class Partial:
     def __init__(self, codec: Codec, detail: Detail) -> None:
+        """Whatever `detail` says, it needs the vectors and skips the loop filter."""
         self._codec = codec
         self._decoder = LoneDecoder(codec)
-        self._waiting: dict[int, _Waiting] = {}
-        self._references: deque[tuple[int, FloatArray | None]] = deque(maxlen=_MAX_REFERENCES)
+        self._backlog = Backlog(codec)
+        self._waiting: deque[LinkedFrame] = deque()
+        self._portions: dict[LinkedFrame, Portion] = {}
+        self._pictures: dict[LinkedFrame, av.VideoFrame] = {}
+        """These two hold what is known so far of the waiting frames."""
+        self._in_decoder: dict[int, LinkedFrame] = {}
+
+        # Since the start:
+        self._references = References()
+        self._sample: DecodedPicture | None = None
+        self._decoder_may_drop_frames = False
+        self._has_hidden_damage = False
 
     def start(self, job: Start) -> None:
-        self._references.clear()
+        self._references, self._sample = References(), None
+        self._decoder_may_drop_frames = self._has_hidden_damage = False
         self._decoder.start(job.entry)
 
     def decode(self, job: Decode) -> list[Finding]:
-        held = [each.picture for each in self._waiting.values() if each.picture]
-        self._waiting[job.serial] = _Waiting(job)
-        return self._settle(self._decoder.decode(job, job.parameters, held))
+        if job.gop_lost_references or job.frame.breaks_references or job.frame.unusable:
+            self._decoder_may_drop_frames = True
+        frame = self._references.link(job)
+        self._waiting.append(frame)
+        self._backlog.add(frame)
+        return self._advance(final=False)
 
     def stop(self) -> list[Finding]:
-        return self._settle(self._decoder.stop())
+        findings = self._advance(final=True)
+        self._backlog.clear()
+        self._note(self._decoder.stop())
+        return findings + self._settle()
 
-    def _settle(self, outputs: list[Output]) -> list[Finding]:
-        for serial, picture in outputs:
-            if serial in self._waiting:
-                self._waiting[serial].picture = picture
-        findings = []
-        for serial, each in list(self._waiting.items()):
-            if self._decoder.holds(serial) and len(self._waiting) <= _MOST_WAITING_FRAMES:
+    # Decoding
+
+    def _advance(self, *, final: bool) -> list[Finding]:
+        findings = self._settle()
+        while self._waiting or len(self._backlog) > _LONGEST_REST_FRAMES:
+            if (taken := self._backlog.take(final=final)) is None:
                 break
-            del self._waiting[serial]
-            errors = self._errors(each.job, each.picture) if each.picture else None
-            if each.job.frame.header.reference:
-                self._references.append((each.job.frame.time, errors))
-            if each.job.request:
-                depth = None if errors is None else error_map.depth(errors)
-                findings.append((each.job.frame.time, Finding(serial, each.picture, depth)))
-        return [finding for _, finding in sorted(findings, key=lambda each: each[0])]
+            frame, portion = taken
+            if frame in self._waiting:
+                self._portions[frame] = portion
+            self._in_decoder[frame.job.serial] = frame
+            self._note(self._decoder.decode(frame.job, portion, self._pictures_in_use(findings)))
+            findings += self._settle()
+        return findings
 
-    def _errors(self, job: Decode, picture: av.VideoFrame) -> FloatArray:
-        frame, request = job.frame, job.request
-        holes: FloatArray = watermark.unwritten(picture, job.serial).mean(0)
-        if frame.header.type == "I" or (request and not request.reached):
-            return holes
-        if request and frame.missing_references:
-            for offset_s in (-request.past_reference_s, request.future_reference_s):
-                time = frame.time + round(offset_s * TICKS_PER_S)
-                if all(time != each for each, _ in self._references):
-                    self._references.append((time, None))
-        known = sorted(self._references, key=lambda each: each[0])
-        maps = [np.ones_like(holes) if each is None else each for _, each in known]
-        count = sum(time < frame.time for time, _ in known)
-        past = maps[count - 1] if count else np.zeros_like(holes)
-        future = maps[count] if count < len(maps) and frame.header.type == "B" else past
+    def _pictures_in_use(self, findings: list[Finding]) -> list[av.VideoFrame]:
+        samples = (self._sample, *(each.sample for each in findings))
+        return [*self._pictures.values(), *(each.frame for each in samples if each)]
+
+    def _note(self, outputs: list[Output]) -> None:
+        for serial, picture in outputs:
+            frame = self._in_decoder.get(serial)
+            if frame in self._portions:
+                self._pictures[frame] = picture
+            elif frame:  # it was settled as intact
+                self._keep_for_later(frame, picture)
+        self._in_decoder = {s: f for s, f in self._in_decoder.items() if self._decoder.holds(s)}
+
+    def _keep_for_later(self, frame: LinkedFrame, picture: av.VideoFrame) -> None:
+        self._sample = next_sample(self._sample, frame, picture)
+        if frame.is_anchor and not self._codec.exports_vectors:
+            frame.trace.small_luma = guessed_vectors.small_luma(picture)
+
+    # Settling
+
+    def _settle(self) -> list[Finding]:
+        findings = []
+        while self._waiting:
+            frame = self._waiting[0]
+            if picture := self._pictures.pop(frame, None):
+                self._keep_for_later(frame, picture)
+                frame.trace.errors = self._errors_of_decoded(frame, picture)
+            elif self._is_surely_intact(frame):
+                frame.trace.errors = 0.0
+            elif self._will_get_no_picture(frame):
+                self._settle_without_picture(frame)
+            else:
+                break
+            self._portions.pop(self._waiting.popleft(), None)
+            if frame.job.request:
+                findings.append(self._finding(frame))
+        return findings
+
+    def _is_surely_intact(self, frame: LinkedFrame) -> bool:
+        """Nothing is known of a frame that is not requested, and a finding needs a sample."""
+        if frame.job.request is None or self._sample is None:
+            return False
+        return not (
+            frame.may_have_holes or self._decoder_may_drop_frames or _sources_have_errors(frame)
+        )
+
+    def _will_get_no_picture(self, frame: LinkedFrame) -> bool:
+        if len(self._waiting) > _MAX_WAITING_FRAMES or len(self._pictures) > _MAX_WAITING_PICTURES:
+            return True
+        return frame in self._portions and frame.job.serial not in self._in_decoder
+
+    def _settle_without_picture(self, frame: LinkedFrame) -> None:
+        trace, sources, sample = frame.trace, frame.sources, self._sample
+        was_spared = self._portions.get(frame) is not Portion.ALL
+        if was_spared and sample and all(each.shown for each in sources or ()):
+            trace.errors = error_map.between(trace.time, sources, sample.grid) if sources else 0.0
+        else:
+            trace.shown = False
+
+    def _errors_of_decoded(self, frame: LinkedFrame, picture: av.VideoFrame) -> FloatArray | float:
+        coded, request = frame.job.frame, frame.job.request
+        if coded.unusable or coded.header.orphaned:
+            return 1.0
+        holes = watermark.remains(picture, frame.job.serial)
+        if frame.is_anchor and (coded.hit or self._decoder_may_drop_frames):
+            holes |= watermark.zeros(picture)
+        errors = error_map.seed(coded, self._codec, holes.astype(np.float32))
+        self._has_hidden_damage |= not coded.hit and bool(errors.any())
+        # After a gradual refresh the planner knows that nothing is left. The map may not.
+        is_refreshed = request is not None and not (request.reached or self._has_hidden_damage)
+        if frame.sources and _sources_have_errors(frame) and not is_refreshed:
+            errors = np.maximum(errors, self._inherited(frame, frame.sources, picture))
+        return errors
+
+    def _inherited(
+        self, frame: LinkedFrame, sources: Sources, picture: av.VideoFrame
+    ) -> FloatArray:
+        grid = grid_shape(picture.width, picture.height)
         vectors = exported_vectors(picture)
+        if vectors is None and sources.future is not sources.past:
+            return error_map.between(frame.trace.time, sources, grid)
         if vectors is None:
-            return np.maximum(holes, (past + future) / 2)
-        return np.maximum(holes, error_map.carried(vectors, past, future, intra=True))
+            vectors = guessed_vectors.guess(sources.past.small_luma, frame.trace.small_luma, grid)
+        return error_map.along_vectors(vectors, sources, frame.job.frame, self._codec, grid)
+
+    def _finding(self, frame: LinkedFrame) -> Finding:
+        serial, sample = frame.job.serial, self._sample
+        if sample is None or not frame.trace.shown:
+            return Finding(serial, None, None)
+        depth = error_map.depth(error_map.on_grid(frame.trace, sample.grid))
+        return Finding(serial, sample.frame, depth, sample)
+
+
+def _sources_have_errors(frame: LinkedFrame) -> bool:
+    return any(np.any(each.errors) for each in frame.sources or ())

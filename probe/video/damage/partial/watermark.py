@@ -12,33 +12,46 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from probe.arrays import FloatArray
-from probe.video.picture import MACROBLOCK, grid_shape
+from probe.arrays import BoolArray
+from probe.video.picture import LUMA, MACROBLOCK, grid_shape, plane_array
 
 _WORD = np.dtype("<u8")
 _MASKS = {1: 0x0F0F_0F0F_0F0F_0F0F, 2: 0x003F_003F_003F_003F}
 """The bits of a word that hold the pattern, by the bytes in a sample."""
 
 
-def mark(frame: av.VideoFrame, serial: int) -> None:
+def apply(frame: av.VideoFrame, serial: int) -> None:
     words, mask = _marked_words(frame), _mask(frame)
     words &= ~mask
     words |= _pattern(serial) & mask
 
 
-def unwritten(frame: av.VideoFrame, serial: int) -> FloatArray:
-    """Shaped [field, row, column]: 1 where the decoder left the buffer as it was, else 0."""
-    words, mask = _marked_words(frame), _mask(frame)
-    # A buffer that FFmpeg has just made could not be marked. It is full of zeros.
-    found = (words & mask == _pattern(serial) & mask) | (words == 0)
+def remains(frame: av.VideoFrame, serial: int) -> BoolArray:
+    """Where the pattern is still there, shaped [field, row, column]."""
+    mask = _mask(frame)
+    return _by_macroblock(frame, _marked_words(frame) & mask == _pattern(serial) & mask)
+
+
+def zeros(frame: av.VideoFrame) -> BoolArray:
+    """The same for a buffer that FFmpeg has just made, and that could not be marked.
+
+    It is full of zeros, and no colour has 0 in both luma and Cr.
+    """
+    lines = plane_array(frame, LUMA)[:, ::MACROBLOCK] == 0
+    lines = np.pad(lines, ((0, 1), (0, 0)), "edge")
+    is_black = np.stack((lines[:-1:MACROBLOCK], lines[1::MACROBLOCK]))
+    found: BoolArray = _by_macroblock(frame, _marked_words(frame) == 0) & is_black
+    return found
+
+
+def _by_macroblock(frame: av.VideoFrame, words: BoolArray) -> BoolArray:
     rows, columns = grid_shape(frame.width, frame.height)
     step = _block(frame)[1] * _sample_bytes(frame) // _WORD.itemsize
-    # In a macroblock of several words, the first and the last must both show it.
-    found = found[:, :, ::step][:, :, :columns] & found[:, :, step - 1 :: step][:, :, :columns]
+    # In a macroblock of several words, the first and the last must both agree.
+    found = words[:, :, ::step][:, :, :columns] & words[:, :, step - 1 :: step][:, :, :columns]
     if len(found) < rows:  # the last row has a single line
         found = np.concatenate((found, found[-1:]))
-    holes: FloatArray = found.transpose(1, 0, 2).astype(np.float32)
-    return holes
+    return found.transpose(1, 0, 2)
 
 
 def _marked_words(frame: av.VideoFrame) -> NDArray[Any]:

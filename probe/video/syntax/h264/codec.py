@@ -1,8 +1,9 @@
 """What holds for every H.264 stream, and what FFmpeg does with a damaged one."""
 
 from probe.video.syntax.bits import START_CODE
-from probe.video.syntax.codec import Codec
+from probe.video.syntax.codec import Codec, ReferenceLists
 from probe.video.syntax.h264.parser import H264Parser, empty_picture
+from probe.video.syntax.h264.reference_lists import headers_only, listed_numbers
 from probe.video.syntax.units import Unit
 
 # NAL unit types (table 7-1)
@@ -54,6 +55,7 @@ H264 = Codec(
     decodes_without_first_slice=True,
     names_references=True,
     restart_drops_references=True,
+    reference_lists=ReferenceLists(listed_numbers, headers_only),
     start_code_filter="h264_mp4toannexb",
     picture_starts=picture_starts,
     # FFmpeg drops a picture whose count lies among those of the last 16, at up to 4 a frame.

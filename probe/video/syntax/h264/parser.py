@@ -224,10 +224,14 @@ class H264Parser:
         return order + (sps.bottom_field_offset if head.structure == BOTTOM_FIELD else 0)
 
 
+def first_slice(header: Header) -> Slice:
+    assert isinstance(header.notes, _Notes)
+    return header.notes.head
+
+
 def empty_picture(header: Header) -> bytes:
     """A slice that is cut short would not do: FFmpeg adds its last coefficients to the next one."""
-    assert isinstance(header.notes, _Notes)
-    head = header.notes.head
+    head = first_slice(header)
     return slices.blank_reference_frame(head.sps, head.pps, frame_num=0, order_lsb=0, idr_id=0)
 
 

@@ -83,13 +83,9 @@ class Marking(NamedTuple):
 
 def read_marking(bits: BitReader, head: Slice) -> Marking:
     """Of a reference slice, read on from `read_slice`."""
-    sps, pps = head.sps, head.pps
     if head.idr_id is not None:
         return Marking()
-    if _codes_bottom_order(sps, pps) and head.structure == FRAME:
-        bits.se()  # delta_pic_order_cnt_bottom, or delta_pic_order_cnt[1]
-    if pps.redundant_count_coded:
-        bits.ue()  # redundant_pic_cnt
+    _skip_to_lists(bits, head)
     long_term = head.type != "I" and _predicts_from_long_term(bits, head)
     operations = set()
     if bits.u(1):  # adaptive_ref_pic_marking_mode_flag
@@ -98,6 +94,35 @@ def read_marking(bits: BitReader, head: Slice) -> Marking:
             bits.skip_codes(_ARGUMENTS_OF_OPERATION[operation])  # the pictures that it names
     long_term |= bool(operations & _LONG_TERM)
     return Marking(_MEMORY_RESET in operations, long_term, bool(operations))
+
+
+def read_listed_numbers(bits: BitReader, head: Slice) -> frozenset[int] | None:
+    """The frame_num of every picture that the slice can use (8.2.4.3.1), read on from `read_slice`.
+
+    None for a B slice, and where an entry is long-term or left to the default order.
+    """
+    if head.type != "P":
+        return frozenset() if head.type == "I" else None
+    _skip_to_lists(bits, head)
+    has_own_count = bits.u(1)  # num_ref_idx_active_override_flag
+    count = bits.ue(31) + 1 if has_own_count else head.pps.default_references[0]
+    if not bits.u(1):  # ref_pic_list_modification_flag_l0
+        return None
+    is_field = head.structure != FRAME  # then each frame_num has two picture numbers
+    picture, numbers = (head.frame_num << is_field) + is_field, set()
+    for _ in range(count):
+        if (modification := bits.ue(3)) >= _LONG_TERM_MODIFICATION:
+            return None
+        picture += (bits.ue() + 1) * (1 if modification else -1)  # abs_diff_pic_num_minus1
+        numbers.add((picture >> is_field) % (1 << head.sps.frame_num_bits))
+    return frozenset(numbers)
+
+
+def _skip_to_lists(bits: BitReader, head: Slice) -> None:
+    if _codes_bottom_order(head.sps, head.pps) and head.structure == FRAME:
+        bits.se()  # delta_pic_order_cnt_bottom, or delta_pic_order_cnt[1]
+    if head.pps.redundant_count_coded:
+        bits.ue()  # redundant_pic_cnt
 
 
 def _predicts_from_long_term(bits: BitReader, head: Slice) -> bool:

@@ -68,6 +68,7 @@ HEVC = Codec(
     certain_bytes=_certain_bytes,
     empty_picture=empty_picture,
     marker_rewrites_intact_frames=True,
+    exports_vectors=False,
     shows_orphans=False,
     conceals_cut_slices=False,
 )

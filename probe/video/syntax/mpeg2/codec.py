@@ -1,5 +1,6 @@
 """What holds for every MPEG-2 stream, and what FFmpeg does with a damaged one."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
 
 from probe.video.syntax.bits import START_CODE
@@ -58,6 +59,12 @@ def _certain_bytes(unit: Unit) -> bytes:
     return unit.before_gap()
 
 
+def _overwritten_rows(units: Sequence[Unit]) -> list[int]:
+    """Slices whose picture header was lost go into the picture before, at the rows they name."""
+    doubtful = (unit.data[3] for unit in units if unit.cut == 0 and len(unit.data) > 3)
+    return [code - 1 for code in doubtful if code in codes.SLICES]
+
+
 MPEG2 = Codec(
     name="mpeg2video",
     new_parser=Mpeg2Parser,
@@ -72,6 +79,7 @@ MPEG2 = Codec(
     decodes_without_first_slice=False,
     names_references=False,
     restart_drops_references=False,
+    predicts_within_picture=False,
     start_code_filter="null",
     picture_starts=picture_starts,
     drops_orders_behind=64,  # as for H.264, to be safe
@@ -79,6 +87,7 @@ MPEG2 = Codec(
     # Otherwise the decoder refuses a picture that has too few bytes to be whole.
     marker_options={"flags2": "+chunks"},
     certain_bytes=_certain_bytes,
+    overwritten_rows=_overwritten_rows,
     empty_picture=empty_picture,
     shows_reference_after_next=True,
 )
