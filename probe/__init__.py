@@ -18,7 +18,7 @@ __all__ = [
     "__version__",
     "analyze",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from probe.api import analyze

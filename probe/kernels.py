@@ -85,7 +85,8 @@ def block_sobel_numpy(luma: ByteArray) -> tuple[FloatArray, float]:
         band = padded[top : top + _BLOCK + 2].astype(np.float32)
         smooth, slope = band[:-2] + 2 * band[1:-1] + band[2:], band[2:] - band[:-2]
         dx, dy = smooth[:, 2:] - smooth[:, :-2], slope[:, :-2] + 2 * slope[:, 1:-1] + slope[:, 2:]
-        magnitude = np.sqrt(dx * dx + dy * dy)
+        # On 32-bit ARM, NumPy's root in single precision is not rounded correctly.
+        magnitude = np.sqrt(dx * dx + dy * dy, dtype=np.float64).astype(np.float32)
         peak = max(peak, float(magnitude.max()))
         rows.append(magnitude.sum(0))
     return np.add.reduceat(rows, _starts(luma.shape[1]), axis=1), peak

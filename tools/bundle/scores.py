@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from probe.saliency.model import MODEL_NAME
-from tools.bundle.architectures import ARMV7, PYTHON
+from tools.bundle.architectures import PYTHON
 from tools.bundle.box import expect, wait_for
 from tools.bundle.receiver import CONFIG, INIT_SCRIPT, PREFIX, Receiver
 from tools.bundle.wheels import ROOT, install_wheels
@@ -24,21 +24,21 @@ _DAY_S = 86400
 def compare_daemon(receiver: Receiver, capture: Path) -> None:
     """From its init script, with one report for the whole capture.
 
-    It does not decode: an emulator is too slow for that in real time, and the daemon would cut
-    its effort at moments that differ from run to run.
+    The report waits as long as it may, as the emulated worker is slow.
     """
     box = receiver.box
     inside = box.take(capture)
-    receiver.configure(input=inside, interval=_DAY_S, decode="never")
+    patient = {"measuring.wait_s": 600, "measuring.queue_mb": 64, "analysis.audit_interval_s": 0}
+    receiver.configure(input=inside, interval=_DAY_S, **patient, **{"analysis.faces": False})
     box.run(f"{INIT_SCRIPT} start")
-    wait_for("the capture's end", lambda: "ended with status 0" in receiver.log())
+    wait_for("the capture's end", lambda: "ended with status 0" in receiver.log(), 900)
     output = subprocess.check_output(
         [*_PROBE, "run", "--config", box.path(CONFIG), "--input", capture], text=True
     )
     here, there = _reports(output), _reports(receiver.log())
     expect(here and len(here) == len(there), f"{len(there)} reports there, and {len(here)} here")
     for ours, theirs in zip(here, there, strict=True):
-        _compare(ours, theirs, "packets", "continuity_errors", *_EXACT, *_TOLERANCES)
+        _compare(ours, theirs, "packets", "continuity_errors", "effort", *_EXACT, *_TOLERANCES)
 
 
 def compare_analysis(receiver: Receiver, capture: Path) -> None:
@@ -69,10 +69,6 @@ def run_kernel_tests(receiver: Receiver, work: Path) -> None:
     script = "import sys; sys.path += ['.', 'library']; import pytest; sys.exit(pytest.main())"
     python = f"{PREFIX}/current/bin/python3"
     command = f'cd /tmp/runner; {python} -c "{script}" -q test_kernels.py'
-    if architecture == ARMV7:
-        # NumPy's float32 square root of 1600 is 40.000004 there, and this case asks for exactly 40.
-        # It tests the fallback alone, which no bundle uses: install.sh demands the C extension.
-        command += " -k 'not (step_of_ten and block_sobel_numpy)'"
     output = receiver.box.run(command)
     print(f"  {output.splitlines()[-1]}")
 
