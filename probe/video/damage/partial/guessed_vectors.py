@@ -12,7 +12,7 @@ from probe.video.motion import match_blocks
 from probe.video.picture import LUMA, MACROBLOCK, plane_array
 
 _ROWS = 72
-_WORST_MATCH = 0.5
+_WORST_MATCH = 1.0
 """As a share of the block's variance. An encoder would rather code a worse one as intra."""
 _CODING_NOISE = (4 / 255) ** 2
 

@@ -18,12 +18,11 @@ import av
 import numpy as np
 
 from probe.arrays import FloatArray
-from probe.video.damage.decoder import Output
 from probe.video.damage.jobs import Decode, Detail, Start
 from probe.video.damage.method import Finding
-from probe.video.damage.partial import error_map, guessed_vectors, watermark
+from probe.video.damage.partial import error_map, guessed_vectors
 from probe.video.damage.partial.backlog import Backlog, Portion
-from probe.video.damage.partial.lone_decoder import LoneDecoder
+from probe.video.damage.partial.lone_decoder import Decoded, LoneDecoder
 from probe.video.damage.partial.references import LinkedFrame, References, Sources
 from probe.video.damage.partial.sampler import next_sample
 from probe.video.motion import exported_vectors
@@ -44,7 +43,7 @@ class Partial:
         self._backlog = Backlog(codec)
         self._waiting: deque[LinkedFrame] = deque()
         self._portions: dict[LinkedFrame, Portion] = {}
-        self._pictures: dict[LinkedFrame, av.VideoFrame] = {}
+        self._decoded: dict[LinkedFrame, Decoded] = {}
         """These two hold what is known so far of the waiting frames."""
         self._in_decoder: dict[int, LinkedFrame] = {}
 
@@ -90,15 +89,16 @@ class Partial:
 
     def _pictures_in_use(self, findings: list[Finding]) -> list[av.VideoFrame]:
         samples = (self._sample, *(each.sample for each in findings))
-        return [*self._pictures.values(), *(each.frame for each in samples if each)]
+        waiting = (each.picture for each in self._decoded.values())
+        return [*waiting, *(each.frame for each in samples if each)]
 
-    def _note(self, outputs: list[Output]) -> None:
-        for serial, picture in outputs:
-            frame = self._in_decoder.get(serial)
+    def _note(self, outputs: list[Decoded]) -> None:
+        for decoded in outputs:
+            frame = self._in_decoder.get(decoded.serial)
             if frame in self._portions:
-                self._pictures[frame] = picture
+                self._decoded[frame] = decoded
             elif frame:  # it was settled as intact
-                self._keep_for_later(frame, picture)
+                self._keep_for_later(frame, decoded.picture)
         self._in_decoder = {s: f for s, f in self._in_decoder.items() if self._decoder.holds(s)}
 
     def _keep_for_later(self, frame: LinkedFrame, picture: av.VideoFrame) -> None:
@@ -112,9 +112,9 @@ class Partial:
         findings = []
         while self._waiting:
             frame = self._waiting[0]
-            if picture := self._pictures.pop(frame, None):
-                self._keep_for_later(frame, picture)
-                frame.trace.errors = self._errors_of_decoded(frame, picture)
+            if decoded := self._decoded.pop(frame, None):
+                self._keep_for_later(frame, decoded.picture)
+                frame.trace.errors = self._errors_of_decoded(frame, decoded)
             elif self._is_surely_intact(frame):
                 frame.trace.errors = 0.0
             elif self._will_get_no_picture(frame):
@@ -135,7 +135,7 @@ class Partial:
         )
 
     def _will_get_no_picture(self, frame: LinkedFrame) -> bool:
-        if len(self._waiting) > _MAX_WAITING_FRAMES or len(self._pictures) > _MAX_WAITING_PICTURES:
+        if len(self._waiting) > _MAX_WAITING_FRAMES or len(self._decoded) > _MAX_WAITING_PICTURES:
             return True
         return frame in self._portions and frame.job.serial not in self._in_decoder
 
@@ -147,19 +147,18 @@ class Partial:
         else:
             trace.shown = False
 
-    def _errors_of_decoded(self, frame: LinkedFrame, picture: av.VideoFrame) -> FloatArray | float:
+    def _errors_of_decoded(self, frame: LinkedFrame, decoded: Decoded) -> FloatArray | float:
         coded, request = frame.job.frame, frame.job.request
         if coded.unusable or coded.header.orphaned:
             return 1.0
-        holes = watermark.remains(picture, frame.job.serial)
-        if frame.is_anchor and (coded.hit or self._decoder_may_drop_frames):
-            holes |= watermark.zeros(picture)
+        # Any other frame may copy zeros from a reference of which only the headers were decoded.
+        holes = decoded.holes(coded) & (frame.is_anchor or frame.may_have_holes)
         errors = error_map.seed(coded, self._codec, holes.astype(np.float32))
         self._has_hidden_damage |= not coded.hit and bool(errors.any())
         # After a gradual refresh the planner knows that nothing is left. The map may not.
         is_refreshed = request is not None and not (request.reached or self._has_hidden_damage)
         if frame.sources and _sources_have_errors(frame) and not is_refreshed:
-            errors = np.maximum(errors, self._inherited(frame, frame.sources, picture))
+            errors = np.maximum(errors, self._inherited(frame, frame.sources, decoded.picture))
         return errors
 
     def _inherited(

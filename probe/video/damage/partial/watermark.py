@@ -32,15 +32,15 @@ def remains(frame: av.VideoFrame, serial: int) -> BoolArray:
     return _by_macroblock(frame, _marked_words(frame) & mask == _pattern(serial) & mask)
 
 
-def zeros(frame: av.VideoFrame) -> BoolArray:
-    """The same for a buffer that FFmpeg has just made, and that could not be marked.
-
-    It is full of zeros, and no colour has 0 in both luma and Cr.
-    """
-    lines = plane_array(frame, LUMA)[:, ::MACROBLOCK] == 0
-    lines = np.pad(lines, ((0, 1), (0, 0)), "edge")
-    is_black = np.stack((lines[:-1:MACROBLOCK], lines[1::MACROBLOCK]))
-    found: BoolArray = _by_macroblock(frame, _marked_words(frame) == 0) & is_black
+def flat(frame: av.VideoFrame, level: int) -> BoolArray:
+    """The same for a buffer without a pattern: where luma and the last plane are at `level`."""
+    sample = level << frame.format.components[-1].bits - 8
+    word = sum(sample << shift for shift in range(0, 64, 8 * _sample_bytes(frame)))
+    found = _by_macroblock(frame, _marked_words(frame) == np.uint64(word))
+    if found.any():
+        lines = plane_array(frame, LUMA)[:, ::MACROBLOCK] == level
+        lines = np.pad(lines, ((0, 1), (0, 0)), "edge")
+        found &= np.stack((lines[:-1:MACROBLOCK], lines[1::MACROBLOCK]))
     return found
 
 
