@@ -1,6 +1,6 @@
 """Injects each kind of loss into intact streams, and prints how true the damage map is.
 
-python -m tools.damage_accuracy [--seed N] [--only TEXT ...] [--cases] [--workers N]
+python -m tools.damage_accuracy [--partial] [--seed N] [--only TEXT ...] [--cases] [--workers N]
 """
 
 import argparse
@@ -57,7 +57,7 @@ class Case:
     stream: str
     kind: str
     agreement: Agreement
-    mode_gap: float
+    mode_gap: float = 0.0
     """The difference between `on-loss` and `always`, as a share of 1 - WMBER."""
 
 
@@ -157,7 +157,7 @@ def prepare(stream: bytes) -> tuple[int, dict[int, ByteArray], list[Picture]]:
     return pid, intact, [p for p in pictures if p.pts is None or p.pts % (1 << 33) > min(intact)]
 
 
-def run_cases(seed: int, only: Sequence[str]) -> Iterator[Case]:
+def run_cases(seed: int, only: Sequence[str], *, partial: bool = False) -> Iterator[Case]:
     for codec, name, stream in intact_streams():
         kinds = [k for k in KINDS if all(text in f"{codec} {name} {k}" for text in only)]
         if not kinds:
@@ -167,14 +167,19 @@ def run_cases(seed: int, only: Sequence[str]) -> Iterator[Case]:
             spoilt = spoil(stream, pictures, kind, Random(f"{seed} {name} {kind}"))
             if spoilt == stream:
                 continue
+            seen = plain_decode(spoilt, pid)
+            if partial:
+                yield Case(codec, name, kind, judge(analyse(spoilt, "partial", pid), intact, seen))
+                continue
             always, on_loss = (analyse(spoilt, mode, pid) for mode in ("always", "on-loss"))
             full, lazy = (1 - (each.scores.wmber or 0) for each in (always, on_loss))
-            agreement = judge(always, intact, plain_decode(spoilt, pid))
-            yield Case(codec, name, kind, agreement, abs(lazy - full) / (full or 1))
+            yield Case(
+                codec, name, kind, judge(always, intact, seen), abs(lazy - full) / (full or 1)
+            )
 
 
-def _cases_of(seed: int, only: Sequence[str]) -> list[Case]:
-    return list(run_cases(seed, only))
+def _cases_of(seed: int, only: Sequence[str], *, partial: bool) -> list[Case]:
+    return list(run_cases(seed, only, partial=partial))
 
 
 def _figures(cases: Sequence[Case], decimals: int = 2) -> str:
@@ -186,6 +191,7 @@ def _figures(cases: Sequence[Case], decimals: int = 2) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--partial", action="store_true", help="judge that mode, not the twins")
     parser.add_argument("--seed", type=int, nargs="+", default=[1])
     parser.add_argument("--only", nargs="+", default=[], help="cases whose name has all of these")
     parser.add_argument("--cases", action="store_true", help="print each case too")
@@ -194,7 +200,10 @@ def main() -> None:
     table: dict[tuple[str, str], list[Case]] = defaultdict(list)
     sum(1 for _ in intact_streams())  # encode before the workers would all do so
     with ProcessPoolExecutor(arguments.workers) as pool:
-        runs = [pool.submit(_cases_of, seed, arguments.only) for seed in arguments.seed]
+        runs = [
+            pool.submit(_cases_of, seed, arguments.only, partial=arguments.partial)
+            for seed in arguments.seed
+        ]
         for seed, run in zip(arguments.seed, runs, strict=True):
             for case in run.result():
                 table[case.kind, case.codec].append(case)
@@ -210,6 +219,7 @@ def main() -> None:
         print(f"\nAll {len(shown)} cases but unflagged bit errors: {_figures(shown, decimals=3)}")
         recalls = [c.agreement.recall for c in shown if c.agreement.recall is not None]
         print(f"Recall under 0.90: {sum(r < 0.9 for r in recalls)}")
+    if shown and not arguments.partial:
         print(f"Largest gap between on-loss and always: {max(c.mode_gap for c in shown):.1%}")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import av
 
 import probe
+from probe.analysis import analyze_recording
 from probe.lab.gaze.playback import play
 from probe.lab.mos.clip_scores import reweighed, score_clip
 from probe.quality.records import FrameScore
@@ -17,6 +18,7 @@ from tools.epfl import CACHE
 from tools.face_model import face_detector, face_model
 
 DEFAULT = "default+faces"
+PARTIAL = "partial"
 
 _SCORING_CODE = ("video/**/*.py", "saliency/*.py", "quality/scorer.py", "quality/wmber.py")
 
@@ -31,7 +33,10 @@ def cache_directory() -> Path:
 
 
 def frame_scores(clip: Path, directory: Path) -> dict[str, list[FrameScore]]:
-    """By the saliency's name in reports. `DEFAULT` holds the pipeline's own scores."""
+    """By the saliency's name in reports. `DEFAULT` holds the pipeline's own scores.
+
+    `PARTIAL` holds those of that decode mode, with the default saliency.
+    """
     cached = directory / f"{clip.stem}.json"
     if not cached.exists():
         rows = {name: list(map(astuple, frames)) for name, frames in _measure(clip).items()}
@@ -57,4 +62,11 @@ def _measure(clip: Path) -> dict[str, list[FrameScore]]:
         for tracker in trackers:
             score = reweighed(frame, maps, tracker.weigh(picture)) if maps else frame
             results[tracker.name].append(score)
-    return {DEFAULT: scores.frames, **results}
+    return {DEFAULT: scores.frames, **results, PARTIAL: partial_scores(clip)}
+
+
+def partial_scores(clip: Path) -> list[FrameScore]:
+    frames: list[FrameScore] = []
+    settings = Settings(decode="partial", face_model=face_model())
+    analyze_recording(str(clip), settings, lambda _, frame, __: frames.append(frame))
+    return frames

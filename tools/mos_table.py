@@ -27,7 +27,7 @@ from probe.quality.mos_table import (
 )
 from probe.quality.records import FrameScore
 from tools.epfl import SCALE, RatedClip, recreate
-from tools.epfl_scores import DEFAULT, cache_directory, frame_scores
+from tools.epfl_scores import DEFAULT, PARTIAL, cache_directory, frame_scores
 from tools.face_model import face_model
 from tools.markdown import table
 
@@ -54,6 +54,7 @@ def _impairments(scores: _Scores, recipe: MosInput, saliency: str = DEFAULT) -> 
 def _metrics(clips: Sequence[RatedClip], scores: _Scores) -> Iterator[tuple[str, FloatArray]]:
     values = partial(_impairments, scores)
     yield "**The default MOS**", values(RECIPE)
+    yield "The same by `--decode partial`", values(RECIPE, PARTIAL)
     yield "The same without faces", values(RECIPE, "default")
     yield "The same with flat saliency", values(RECIPE, "flat")
     for pooling in POOLING_NAMES[1:]:
@@ -62,7 +63,8 @@ def _metrics(clips: Sequence[RatedClip], scores: _Scores) -> Iterator[tuple[str,
     for measure in ("damaged_share", "salient_share", "wmber_normalised"):
         yield f"`{measure}`", values(MosInput(measure))
     for saliency in scores[0]:
-        yield f"`wmber`, saliency `{saliency}`", values(MosInput("wmber"), saliency)
+        if saliency != PARTIAL:
+            yield f"`wmber`, saliency `{saliency}`", values(MosInput("wmber"), saliency)
 
 
 def _row(panel: Panel, name: str, values: FloatArray) -> list[str]:
@@ -88,6 +90,22 @@ def _rises(clips: Sequence[RatedClip], impairments: FloatArray, fitted: MosTable
     ]
 
 
+def _unfitted(fitted: MosTable, scores: _Scores, mos: FloatArray) -> Iterator[list[str]]:
+    """How each method does with the table as it is shipped, which is fitted to the twins."""
+    twins, own = (
+        np.array([fitted.look_up(each)[0] for each in _impairments(scores, RECIPE, name)])
+        for name in (DEFAULT, PARTIAL)
+    )
+    for name, found, truth in (
+        ("The twins against the viewers", twins, mos),
+        ("`partial` against the viewers", own, mos),
+        ("`partial` against the twins", own, twins),
+    ):
+        errors = found - truth
+        pearson = np.corrcoef(found, truth)[0, 1]
+        yield [name, f"{pearson:.3f}", f"{np.abs(errors).mean():.3f}", f"{errors.mean():+.3f}"]
+
+
 def main() -> None:
     clips, scale = recreate(), Scale(*SCALE)
     face_model()
@@ -108,6 +126,8 @@ def main() -> None:
     panel = Panel(mos, contents, TOLERANCE, scale)
     header = ("Input", "Pearson", "Spearman", "RMSE", "Outliers", "Cubic", "Ten folds")
     print(*table(header, (_row(panel, *metric) for metric in _metrics(clips, scores))), sep="\n")
+    header_unfitted = ("With the shipped table", "Pearson", "Mean error", "Bias")
+    print("", *table(header_unfitted, _unfitted(fitted, scores, mos)), sep="\n")
     rises = ", ".join(_rises(clips, impairments, fitted)) or "none"
     print(f"\nContents on which MOS does not fall as loss rises: {rises}")
 
