@@ -25,14 +25,14 @@ from probe.video.damage.partial.backlog import Backlog, Portion
 from probe.video.damage.partial.lone_decoder import Decoded, LoneDecoder
 from probe.video.damage.partial.references import LinkedFrame, References, Sources
 from probe.video.damage.partial.sampler import next_sample
-from probe.video.motion import exported_vectors
-from probe.video.picture import DecodedPicture, grid_shape
+from probe.video.picture import DecodedPicture
 from probe.video.syntax.codec import Codec
 
 _MAX_WAITING_FRAMES = 200
-_MAX_WAITING_PICTURES = 17
+_MAX_DECODED_FRAMES = 17
 """Past either of these, the decoder will never give out the first in line."""
 _LONGEST_REST_FRAMES = 250
+"""It bounds the backlog where entry points are far apart."""
 
 
 class Partial:
@@ -45,7 +45,6 @@ class Partial:
         self._portions: dict[LinkedFrame, Portion] = {}
         self._decoded: dict[LinkedFrame, Decoded] = {}
         """These two hold what is known so far of the waiting frames."""
-        self._in_decoder: dict[int, LinkedFrame] = {}
 
         # Since the start:
         self._references = References()
@@ -82,26 +81,30 @@ class Partial:
             frame, portion = taken
             if frame in self._waiting:
                 self._portions[frame] = portion
-            self._in_decoder[frame.job.serial] = frame
-            self._note(self._decoder.decode(frame.job, portion, self._pictures_in_use(findings)))
+            cover = self._sample.frame if self._sample else None
+            self._note(self._decoder.decode(frame, portion, cover, self._pictures_in_use(findings)))
             findings += self._settle()
         return findings
 
     def _pictures_in_use(self, findings: list[Finding]) -> list[av.VideoFrame]:
-        samples = (self._sample, *(each.sample for each in findings))
-        waiting = (each.picture for each in self._decoded.values())
-        return [*waiting, *(each.frame for each in samples if each)]
+        waiting = [each.picture for each in self._decoded.values() if each.picture]
+        return waiting + [each.picture for each in findings if each.picture]
 
     def _note(self, outputs: list[Decoded]) -> None:
         for decoded in outputs:
-            frame = self._in_decoder.get(decoded.serial)
-            if frame in self._portions:
+            frame = decoded.frame
+            if frame not in self._portions:  # it was settled as intact
+                self._keep_for_later(decoded)
+            elif frame.is_anchor or self._sample is None:
                 self._decoded[frame] = decoded
-            elif frame:  # it was settled as intact
-                self._keep_for_later(frame, decoded.picture)
-        self._in_decoder = {s: f for s, f in self._in_decoder.items() if self._decoder.holds(s)}
+            else:
+                self._decoded[frame] = decoded._replace(picture=None)
 
-    def _keep_for_later(self, frame: LinkedFrame, picture: av.VideoFrame) -> None:
+    def _keep_for_later(self, decoded: Decoded) -> None:
+        """What later frames need of its picture."""
+        frame, picture = decoded.frame, decoded.picture
+        if picture is None:
+            return
         self._sample = next_sample(self._sample, frame, picture)
         if frame.is_anchor and not self._codec.exports_vectors:
             frame.trace.small_luma = guessed_vectors.small_luma(picture)
@@ -113,8 +116,8 @@ class Partial:
         while self._waiting:
             frame = self._waiting[0]
             if decoded := self._decoded.pop(frame, None):
-                self._keep_for_later(frame, decoded.picture)
-                frame.trace.errors = self._errors_of_decoded(frame, decoded)
+                self._keep_for_later(decoded)
+                frame.trace.errors = self._errors_of(decoded)
             elif self._is_surely_intact(frame):
                 frame.trace.errors = 0.0
             elif self._will_get_no_picture(frame):
@@ -135,37 +138,36 @@ class Partial:
         )
 
     def _will_get_no_picture(self, frame: LinkedFrame) -> bool:
-        if len(self._waiting) > _MAX_WAITING_FRAMES or len(self._decoded) > _MAX_WAITING_PICTURES:
+        if len(self._waiting) > _MAX_WAITING_FRAMES or len(self._decoded) > _MAX_DECODED_FRAMES:
             return True
-        return frame in self._portions and frame.job.serial not in self._in_decoder
+        return frame in self._portions and not self._decoder.holds(frame)
 
     def _settle_without_picture(self, frame: LinkedFrame) -> None:
         trace, sources, sample = frame.trace, frame.sources, self._sample
         was_spared = self._portions.get(frame) is not Portion.ALL
-        if was_spared and sample and all(each.shown for each in sources or ()):
-            trace.errors = error_map.between(trace.time, sources, sample.grid) if sources else 0.0
-        else:
+        if not (was_spared and sample and all(each.shown for each in sources or ())):
             trace.shown = False
+        elif sources and _sources_have_errors(frame):
+            trace.errors = error_map.between(trace.time, sources, sample.grid)
+        else:
+            trace.errors = 0.0
 
-    def _errors_of_decoded(self, frame: LinkedFrame, decoded: Decoded) -> FloatArray | float:
+    def _errors_of(self, decoded: Decoded) -> FloatArray | float:
+        frame = decoded.frame
         coded, request = frame.job.frame, frame.job.request
         if coded.unusable or coded.header.orphaned:
             return 1.0
-        # Any other frame may copy zeros from a reference of which only the headers were decoded.
-        holes = decoded.holes(coded) & (frame.is_anchor or frame.may_have_holes)
-        errors = error_map.seed(coded, self._codec, holes.astype(np.float32))
+        errors = error_map.seed(coded, self._codec, decoded.holes.astype(np.float32))
         self._has_hidden_damage |= not coded.hit and bool(errors.any())
         # After a gradual refresh the planner knows that nothing is left. The map may not.
         is_refreshed = request is not None and not (request.reached or self._has_hidden_damage)
         if frame.sources and _sources_have_errors(frame) and not is_refreshed:
-            errors = np.maximum(errors, self._inherited(frame, frame.sources, decoded.picture))
+            errors = np.maximum(errors, self._inherited(decoded, frame.sources))
         return errors
 
-    def _inherited(
-        self, frame: LinkedFrame, sources: Sources, picture: av.VideoFrame
-    ) -> FloatArray:
-        grid = grid_shape(picture.width, picture.height)
-        vectors = exported_vectors(picture)
+    def _inherited(self, decoded: Decoded, sources: Sources) -> FloatArray:
+        frame, _, holes, vectors = decoded
+        grid = holes.shape[1], holes.shape[2]
         if vectors is None and sources.future is not sources.past:
             return error_map.between(frame.trace.time, sources, grid)
         if vectors is None:
