@@ -18,7 +18,6 @@ import paho.mqtt.client as mqtt
 from probe.config.records import Config, Delivery
 from probe.daemon.measuring.orders import Order
 from probe.daemon.measuring.process import WorkerProcess
-from probe.daemon.memory import resident_bytes
 from probe.daemon.parts import make_outlet
 from probe.settings import Settings
 from probe.sources.address import parse_address
@@ -114,6 +113,11 @@ class Operator:
         self.estimated += report["method"] == "estimated"
 
 
+def allocated_bytes() -> int:
+    """Without the pages of files, which the kernel may take back and so hide a leak."""
+    return 1024 * int(Path("/proc/self/status").read_text().partition("RssAnon:")[2].split()[0])
+
+
 def open_files() -> int:
     return len(list(Path("/proc/self/fd").iterdir()))
 
@@ -134,7 +138,7 @@ def soak(hours: int, directory: Path, broker: Broker) -> bool:
         return not outlet.state().waiting and len(operator.numbers) >= daemon.now_s // 10
 
     samples, delivered = [], False
-    print("hour  resident MB  worker's MB  open files  reports  workers")
+    print("hour  daemon's MB  worker's MB  open files  reports  workers")
     for hour in range(hours):
         daemon.run_until((hour + 0.4) * _HOUR_S)
         broker.stop()
@@ -142,12 +146,12 @@ def soak(hours: int, directory: Path, broker: Broker) -> bool:
         broker.start()
         daemon.run_until((hour + 1) * _HOUR_S)
         delivered = holds_within(_TIMEOUT_S, all_came)
-        samples.append((resident_bytes(), open_files()))
+        daemon.measurer.close()  # A worker has files of its own, and the next loss starts one.
+        samples.append((allocated_bytes(), open_files()))
         memory, files = samples[-1]
         row = f"{memory / 1e6:11.1f}  {AwaitedWorker.peak_bytes / 1e6:11.1f}  {files:10}"
-        print(
-            f"{hour + 1:4}  {row}  {len(operator.numbers):7}  {AwaitedWorker.starts:7}", flush=True
-        )
+        counts = f"{len(operator.numbers):7}  {AwaitedWorker.starts:7}"
+        print(f"{hour + 1:4}  {row}  {counts}", flush=True)
         AwaitedWorker.peak_bytes = 0
     daemon.finish()
     outlet.close()
@@ -155,7 +159,7 @@ def soak(hours: int, directory: Path, broker: Broker) -> bool:
     print(f"missing reports: {missing}; estimated: {operator.estimated}")
     growth = max(memory for memory, _ in samples) - samples[0][0]
     print(f"failures: {operator.failures}; growth after the first hour: {growth / 1e6:.1f} MB")
-    flat = growth <= _ALLOWED_GROWTH_BYTES and samples[-1][1] <= max(f for _, f in samples[:3])
+    flat = growth <= _ALLOWED_GROWTH_BYTES and samples[-1][1] <= samples[0][1]
     return flat and delivered and not missing and not operator.failures
 
 
