@@ -2,6 +2,9 @@
 
 Within a boot, `seq` orders reports. Silence is timed by arrival on the subscriber's monotonic
 clock. The receiver's own clock only groups the reports of an interval and helps to order boots.
+
+A report may wait on its receiver to be measured. Meanwhile the status is repeated, which keeps the
+services in view, and events tell of the alarms that no report has yet.
 """
 
 from collections.abc import Mapping
@@ -11,7 +14,7 @@ from math import inf
 
 from probe.fleet.clocks import is_plausible
 from probe.fleet.decoding import COUNTS
-from probe.fleet.records import Report, Status
+from probe.fleet.records import Event, Report, Status
 from probe.telemetry.messages import ALARMS
 
 TREND_REPORTS = 10
@@ -19,8 +22,12 @@ _MIN_SILENCE_S = 30.0
 _SILENT_INTERVALS = 3
 _INTERVAL_SPREAD_S = 2.0
 """The reports of one interval arrive one by one, and get this long to do so."""
+_LONGEST_WAIT_S = 600.0
+"""The most that a receiver's `measuring.wait_s` can be."""
+_SCORES = ("mos", "wmber", "damaged_share")
 _KEPT = (
-    *("mos", "wmber", "damaged_share", "cpu_share", "memory_bytes", "spool_messages"),
+    *_SCORES,
+    *("cpu_share", "memory_bytes", "spool_messages"),
     *("tuner_lock", "tuner_strength_dbm", "tuner_strength_relative"),
     *("tuner_cnr_db", "tuner_cnr_relative", "idle"),
     *(f"alarm_{alarm}" for alarm in ALARMS),
@@ -58,12 +65,14 @@ class ReceiverView:
     quiet_s: float
     """Since the last sign of life."""
     services: tuple[ServiceView, ...]
-    """Empty once the last report has expired."""
+    """Empty once the last report has expired, or without their scores if it `is_measuring`."""
     lag_s: float
     """The last report's arrival minus its own time: a backlog, or a wrong clock."""
     missed_reports: int
     totals: Mapping[str, float]
     """Transport counts, summed since the receiver was first seen."""
+    is_measuring: bool = False
+    """Its last report has expired, and the next waits to be measured."""
 
 
 class Receiver:
@@ -77,6 +86,10 @@ class Receiver:
         self._interval_s = 0.0
         self._latest: Report | None = None
         self._reported_at = -inf
+        self._waiting_at = -inf
+        """When it last showed that a report is waiting."""
+        self._raised: dict[tuple[int | None, str], tuple[float, float]] = {}
+        """Alarms that no report has yet, by service: the event's own time, and its arrival."""
         self._interval_began_at = -inf
         self._services: dict[int | None, ServiceView] = {}
         self._unconfirmed: dict[int | None, ServiceView] = {}
@@ -115,11 +128,22 @@ class Receiver:
         return not known and not self._starts_interval(report)
 
     def take_status(self, status: Status, now: Moment) -> None:
+        is_repeat = self._online and status.online and status.boot == self._announced_boot
+        is_same_boot = self._latest is not None and status.boot == self._latest.boot
+        self._waiting_at = now.monotonic_s if is_repeat and is_same_boot else -inf
         self._online = status.online
         self.heard_at = now.monotonic_s
         if status.online:
             self._announced_boot = status.boot
             self._interval_s = status.interval_s or self._interval_s
+
+    def take_event(self, event: Event, now: Moment) -> None:
+        key = event.service_id, event.alarm
+        is_known = event.service_id is None or event.service_id in self._services
+        if not event.raised:
+            self._raised.pop(key, None)
+        elif is_known and event.alarm in ALARMS and self._latest and event.time > self._latest.time:
+            self._raised[key] = event.time, now.monotonic_s
 
     def take_report(self, report: Report, now: Moment) -> None:
         """`report` must be news."""
@@ -128,6 +152,7 @@ class Receiver:
         if self._starts_interval(report):
             self._begin_interval(report, now)
         self._take_service(report)
+        self._forget_events_up_to(report, now)
         self._advance(report)
         self._online = True
         self.heard_at = self._reported_at = now.monotonic_s
@@ -136,19 +161,41 @@ class Receiver:
     def view(self, now: Moment) -> ReceiverView:
         presence = Presence.SILENT if self._has_expired(self.heard_at, now) else Presence.ONLINE
         services = tuple(self._services.values())
+        is_measuring = False
         if self._has_expired(self._reported_at, now):
-            services = ()
+            is_measuring = self._has_a_waiting_report(now)
+            services = tuple(map(_without_scores, services)) if is_measuring else ()
         elif now.monotonic_s - self._interval_began_at < _INTERVAL_SPREAD_S:
             services += tuple(self._unconfirmed.values())
         return ReceiverView(
             device=self._device,
             presence=presence if self._online else Presence.OFFLINE,
             quiet_s=now.monotonic_s - self.heard_at,
-            services=services,
+            services=tuple(map(self._with_events, services)) if self._raised else services,
             lag_s=self._lag_s,
             missed_reports=self._missed_reports,
             totals=self._totals,
+            is_measuring=is_measuring,
         )
+
+    def _has_a_waiting_report(self, now: Moment) -> bool:
+        is_overdue = self._has_expired(self._reported_at + _LONGEST_WAIT_S, now)
+        return not (is_overdue or self._has_expired(self._waiting_at, now))
+
+    def _with_events(self, service: ServiceView) -> ServiceView:
+        owners = None, service.report.service_id
+        standing = {*service.alarms, *(alarm for owner, alarm in self._raised if owner in owners)}
+        return replace(service, alarms=tuple(alarm for alarm in ALARMS if alarm in standing))
+
+    def _forget_events_up_to(self, report: Report, now: Moment) -> None:
+        """Also those that a clock which was set back would keep for ever."""
+        if self._latest and report.boot != self._latest.boot:
+            self._raised.clear()
+        self._raised = {
+            key: (time, arrived_at)
+            for key, (time, arrived_at) in self._raised.items()
+            if time > report.time and now.monotonic_s - arrived_at <= _LONGEST_WAIT_S
+        }
 
     def _has_expired(self, since: float, now: Moment) -> bool:
         limit_s = self._silent_after_s or max(_MIN_SILENCE_S, _SILENT_INTERVALS * self._interval_s)
@@ -201,6 +248,11 @@ class Receiver:
             self._missed_reports += report.seq - latest.seq - 1
         self._latest = report
         self._interval_s = max(self._interval_s, report.duration_s)
+
+
+def _without_scores(service: ServiceView) -> ServiceView:
+    numbers = {name: n for name, n in service.report.numbers.items() if name not in _SCORES}
+    return replace(service, report=replace(service.report, numbers=numbers))
 
 
 def _worst_first(report: Report) -> tuple[float, bool]:

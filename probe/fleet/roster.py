@@ -57,7 +57,8 @@ class Roster:
             case Removal():
                 self._drop(message.device)
             case Event():
-                pass  # Every report says which alarms stand, also to a subscriber that joined late.
+                if receiver := self._receivers.get(message.device):
+                    receiver.take_event(message, now)
         return "accepted"
 
     def _update(self, message: Report | Status, now: Moment) -> str:

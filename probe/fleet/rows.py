@@ -26,7 +26,10 @@ class Row:
 
     @property
     def state(self) -> str:
-        return self.service.report.state if self.service else self.receiver.presence.value
+        if self.service is None:
+            return self.receiver.presence.value
+        state = self.service.report.state
+        return "measuring" if self.receiver.is_measuring and state == "ok" else state
 
     @property
     def is_idle(self) -> bool:

@@ -3,8 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from probe.fleet.receiver import Moment
-from probe.fleet.records import Removal, Status
+from probe.fleet.records import Event, Removal, Status
 from probe.fleet.roster import Roster, RosterLimits
+from probe.fleet.rows import rows
 from tests.support.messages import NOW, report
 
 
@@ -125,6 +126,55 @@ def test_neither_a_status_nor_a_duplicate_revives_an_expired_score(roster, clock
     shown(roster, report())
     clock.elapsed_s = 31
     assert shown(roster, Status("box", True), report()) == {}
+
+
+def test_a_repeated_status_keeps_the_service_in_view_without_its_old_score(roster, clock):
+    status = Status("box", True, "first")
+    shown(roster, status, report(alarm_low_mos=True))
+    for clock.elapsed_s in range(10, 70, 10):
+        roster.take(status)
+    (row,) = rows(roster.view())
+    assert (row.title, row.state, row.mos, row.alarms) == (
+        "1031 Arte",
+        "measuring",
+        None,
+        "low_mos",
+    )
+    clock.elapsed_s = 640
+    assert shown(roster, status) == {}
+
+
+@pytest.mark.parametrize("before", [Status("box", False), Status("box", True, "second")])
+def test_a_status_that_is_no_repeat_keeps_nothing_in_view(roster, clock, before):
+    shown(roster, Status("box", True, "first"), report())
+    clock.elapsed_s = 31
+    assert shown(roster, before, Status("box", True, "first")) == {}
+
+
+def alarms(roster, *messages):
+    shown(roster, *messages)
+    return [service.alarms for service in roster.view()[0].services]
+
+
+def test_an_event_shows_its_alarm_until_the_reports_have_caught_up(roster):
+    raised = Event("box", 0, NOW + 20, 1031, "low_mos", True)
+    assert alarms(roster, report(0), report(1, time=NOW, service_id=7), raised) == [
+        ("low_mos",),
+        (),
+    ]
+    assert alarms(roster, report(2, time=NOW + 10))[0] == ("low_mos",)
+    assert alarms(roster, report(3, time=NOW + 20)) == [()]
+    assert alarms(roster, raised) == [()]
+
+
+def test_an_event_s_alarm_goes_when_it_is_cleared_at_a_reboot_or_in_time(roster, clock):
+    raised, cleared = (Event("box", 0, NOW + 9000, None, "no_signal", up) for up in (True, False))
+    assert alarms(roster, report(0), raised) == [("no_signal",)]
+    assert alarms(roster, cleared) == [()]
+    assert alarms(roster, raised, report(1, boot="second")) == [()]
+    roster.take(raised)
+    clock.elapsed_s = 601
+    assert alarms(roster, report(2, boot="second")) == [()]
 
 
 def test_offline_lasts_until_the_next_report_and_removal_forgets(roster):
