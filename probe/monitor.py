@@ -64,6 +64,8 @@ class Monitor:
         self._pool = new_pool()
         self._defer, self._correction = defer, Correction()
         self._draft = Draft(new_pool, self._correction) if defer else None
+        self._deferring: DeferringWorker | None = None
+        """That of the latest sequence."""
         self._track: Track[Weighing | Ticket] | None = None
         self._received = False
         self._last_pes_s = 0.0
@@ -108,6 +110,11 @@ class Monitor:
         self._add_lost(self.account.charge_at_end(lull))
         if not self.account.holds_picture(lull):
             self.account.close()
+
+    def abandon(self) -> None:
+        """It is dropped as it is. Let nothing wait for the rest of its GOP."""
+        if self._deferring:
+            self._deferring.abandon()
 
     def change_stream(self, codec: str | None, *, has_video: bool) -> None:
         """The service's video now comes from another PID, in another codec, or not at all."""
@@ -182,7 +189,8 @@ class Monitor:
 
     def _new_worker(self, codec: Codec) -> Worker[Weighing | Ticket]:
         if self._defer:
-            return DeferringWorker(codec, self._defer, self._watch.note_hidden_damage)
+            self._deferring = DeferringWorker(codec, self._defer, self._watch.note_hidden_damage)
+            return self._deferring
         # These load PyAV.
         from probe.video.damage.partial import Partial
         from probe.video.damage.twins import Twins

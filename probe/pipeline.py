@@ -44,6 +44,7 @@ class Pipeline:
         self._new_pool()
         self._new_scorer(None)  # a wrong name fails here, not at the first picture
         self._frame_rate: float | None = None
+        self._services: dict[_Key, tuple[Service, Monitor]] = {}
         self.restart(settings.service_id)
 
     @cached_property
@@ -55,8 +56,9 @@ class Pipeline:
 
     def restart(self, service_id: int | None) -> None:
         """Forget the stream and the period so far, and follow this service, or all."""
-        self._demux = Demux(service_id)
-        self._services: dict[_Key, tuple[Service, Monitor]] = {}
+        for _, monitor in self._services.values():
+            monitor.abandon()
+        self._demux, self._services = Demux(service_id), {}
         self._departed: dict[_Key, tuple[Service, Monitor]] = {}
         """Services that left during this period. Those that had frames are still reported."""
         self._by_pid: dict[int | None, list[Monitor]] = {}

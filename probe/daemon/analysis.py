@@ -31,6 +31,8 @@ class Period:
     restarts: int
     repeats_scores: bool = False
     """It lies between two bursts, so its pictures were scored and counted in an earlier period."""
+    can_decode: bool = True
+    """False once a worker has said that it never will."""
 
     @property
     def empty(self) -> bool:
@@ -59,6 +61,7 @@ class Analysis:
         self._pipeline = Pipeline(settings, defer=self._batches.append)
         self._fed = False
         self._restarts = 0
+        self._can_decode = True
         self._now_s = self._fed_s = -math.inf
         self._faults = FaultLog(_log)
 
@@ -110,7 +113,7 @@ class Analysis:
         """Time moves on only with input or a lost signal, so that a backlog is no freeze."""
         summary = self._guard(lambda pipeline: pipeline.take_summary(self._now_s))
         summary = summary or self._pipeline.take_summary(self._now_s)
-        period = Period(summary, self._fed, self._restarts)
+        period = Period(summary, self._fed, self._restarts, can_decode=self._can_decode)
         self._fed, self._restarts = False, 0
         return period
 
@@ -119,7 +122,8 @@ class Analysis:
         for batch in self._batches:
             measurer.take(batch)
         self._batches.clear()
-        if not measurer.can_decode:
+        self._can_decode = measurer.can_decode
+        if not self._can_decode:
             self._pipeline.stop_decoding()
         if measurer.faces_have_failed:
             self._pipeline.stop_finding_faces()

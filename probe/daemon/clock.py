@@ -13,6 +13,9 @@ class Clock(Protocol):
     def wall(self) -> float:
         """Unix time. It only labels messages, because it jumps when the box learns the time."""
 
+    def since_boot(self) -> float:
+        """Unlike `monotonic`, it goes on while the box sleeps."""
+
     def cpu(self) -> float:
         """Seconds used by all threads of the process."""
 
@@ -29,6 +32,9 @@ class SystemClock:
 
     def __init__(self, wakeup: Wakeup) -> None:
         self._wakeup = wakeup
+
+    def since_boot(self) -> float:
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
 
     def sleep_until(self, monotonic_s: float) -> None:
         if self._wakeup.wait(monotonic_s - time.monotonic()):

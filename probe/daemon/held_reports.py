@@ -7,6 +7,9 @@ from probe.summary import ServiceSummary
 from probe.telemetry.clock_steps import SMALLEST_STEP_S
 from probe.telemetry.messages import Payload
 
+HiddenMos = dict[int | None, float]
+"""By service id: the MOS of those with damage that only decoding showed."""
+
 
 @dataclass(frozen=True, slots=True)
 class HeldInterval:
@@ -15,7 +18,7 @@ class HeldInterval:
     services: list[ServiceSummary]
     """One for each report."""
     clock_offset_s: float
-    """Unix time less the monotonic time, when they were made."""
+    """Unix time less the time since the box booted, when they were made."""
     due_s: float
 
     def is_ready(self, now_s: float) -> bool:
@@ -34,14 +37,16 @@ class HeldInterval:
                 report["time"] = round(time + step_s, 3)
         return self.reports
 
-    def hidden_mos(self) -> dict[int | None, float]:
-        """After `final_reports`: the MOS of each service with damage that only decoding showed."""
-        return {
-            service.service_id: mos
-            for service in self.services
-            if service.draft and service.draft.has_hidden_damage
-            if (mos := service.draft.scores().mos)
-        }
+    def hidden_mos(self, before: HiddenMos) -> HiddenMos:
+        """Call it after `final_reports`. Where nothing was decoded, what was known stands."""
+        found = {}
+        for service in self.services:
+            key, draft = service.service_id, service.draft
+            if draft and draft.has_hidden_damage and (mos := draft.scores().mos):
+                found[key] = mos
+            elif draft and draft.effort == "estimate" and key in before:
+                found[key] = before[key]
+        return found
 
 
 def _final_scores(estimated: Scores, measured: Scores) -> Scores:

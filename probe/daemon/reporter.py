@@ -12,7 +12,7 @@ from typing import Protocol
 
 from probe.daemon.analysis import Period
 from probe.daemon.clock import Clock
-from probe.daemon.held_reports import HeldInterval
+from probe.daemon.held_reports import HeldInterval, HiddenMos
 from probe.daemon.measuring.measurer import WorkerUse
 from probe.daemon.memory import resident_bytes
 from probe.quality.alarms import AlarmChange, AlarmRules, Alarms, Observation
@@ -55,8 +55,7 @@ class Reporter:
         self._held: deque[HeldInterval] = deque()
         self._heard_from_s = self._started_s
         self._worker_failures = 0
-        self._hidden_mos: dict[int | None, float] = {}
-        """Of the services whose latest report had damage that no estimate shows."""
+        self._hidden_mos: HiddenMos = {}
 
     @property
     def is_holding(self) -> bool:
@@ -93,6 +92,7 @@ class Reporter:
             cpu_share=round((cpu_s - self._cpu_s + worker.cpu_s) / duration_s, 4),
             memory_bytes=resident_bytes() + worker.memory_bytes,
             backlog_s=round(backlog_s, 2),
+            effort="full" if period.can_decode else "estimate",
             analysis_restarts=period.restarts,
             uptime_s=round(now_s - self._started_s, 3),
             spool_messages=outlet.waiting,
@@ -124,7 +124,7 @@ class Reporter:
             )
             for service in services
         ]
-        self._held.append(HeldInterval(reports, services, time - now_s, due_s))
+        self._held.append(HeldInterval(reports, services, self._clock_offset_s(), due_s))
         self.release()
         if changes:
             self._outlet.send("event", [self._event(change, time) for change in changes])
@@ -138,17 +138,21 @@ class Reporter:
         now_s, held = self._clock.monotonic(), self._held
         while held and (at_once or held[0].is_ready(now_s)):
             interval = held.popleft()
-            reports = interval.final_reports(self._clock.wall() - self._clock.monotonic())
+            reports = interval.final_reports(self._clock_offset_s())
             for report in reports:
                 report["worker_failures"] = self._worker_failures
             self._worker_failures = 0
-            self._hidden_mos, self._heard_from_s = interval.hidden_mos(), now_s
+            self._hidden_mos, self._heard_from_s = interval.hidden_mos(self._hidden_mos), now_s
             self._outlet.send("report", reports)
             if self._display:
                 self._display.show(reports, self._outlet.state().connected)
         if held and now_s - self._heard_from_s >= _STATUS_EVERY_S:
             self._heard_from_s = now_s
             self._outlet.repeat_status()
+
+    def _clock_offset_s(self) -> float:
+        """It changes only when the clock is set."""
+        return self._clock.wall() - self._clock.since_boot()
 
     def _observations(self, period: Period) -> list[Observation]:
         observations = []

@@ -61,6 +61,7 @@ def serve(config: Config, reread: Callable[[], Config]) -> None:
         analysis = Analysis(config.analysis)
         stop = _StopSignals(wake)
         daemon.start(analysis)
+        running.callback(daemon.release_reports)
         systemd.ready()
         end = None
         while not end and not stop.received:
@@ -130,6 +131,10 @@ class _Daemon:
         self._intake.stop()
         if error := (end or self._drain()).error:
             raise error
+
+    def release_reports(self) -> None:
+        """Only a fatal error leaves any that wait."""
+        self._reporter.release(at_once=True)
 
     def close(self) -> None:
         with ExitStack() as parts:

@@ -88,20 +88,17 @@ class Draft:
     def __init__(self, new_pool: Callable[[], Pool], correction: Correction) -> None:
         self._pool, self._correction = new_pool(), correction
         self._entries: deque[Entry] = deque()
-        self._deferred = self._measured = self._reduced = 0
+        self.was_deferred = False
+        """If not, the estimate is all that there is to know."""
+        self._is_reduced = self._was_decoded = False
         self.has_hidden_damage = False
         """Decoding found damage that the estimate could not know of. Known after `scores`."""
 
     def add(self, entry: Entry) -> None:
         self._entries.append(entry)
-        self._deferred += bool(entry.tickets)
+        self.was_deferred |= bool(entry.tickets)
         if len(self._entries) > _MOST_WAITING_FRAMES and not self._entries[0].is_open:
             self._pool_first(1)  # An interval can last a day.
-
-    @property
-    def was_deferred(self) -> bool:
-        """If not, the estimate is all that there is to know."""
-        return self._deferred > 0
 
     @property
     def is_open(self) -> bool:
@@ -110,9 +107,9 @@ class Draft:
     @property
     def effort(self) -> str:
         """The report's name for how it was measured. Known after `scores`."""
-        if self._measured == self._deferred and not self._reduced:
+        if not self._is_reduced:
             return "full"
-        return "reduced" if self._measured else "estimate"
+        return "reduced" if self._was_decoded else "estimate"
 
     def scores(self) -> Scores:
         """With what has been measured by now. Later measurements change nothing."""
@@ -127,12 +124,13 @@ class Draft:
                 self._note(entry, measured)
         for entry, measured in zip(entries, scores, strict=True):
             if entry.tickets and not measured:
+                self._is_reduced = True
                 measured = self._correction.applied_to(entry.estimate)
             self._pool.add(measured or entry.estimate)
 
     def _note(self, entry: Entry, measured: FrameScore) -> None:
-        self._measured += 1
-        self._reduced += any(ticket.is_reduced for ticket in entry.tickets)
+        self._was_decoded |= not all(ticket.is_bystander for ticket in entry.tickets)
+        self._is_reduced |= any(ticket.is_reduced for ticket in entry.tickets)
         if entry.losses:
             self._correction.learn(entry.estimate, measured)
         else:

@@ -71,6 +71,8 @@ class ManualClock:
     def monotonic(self):
         return self.now_s
 
+    since_boot = monotonic
+
     def wall(self):
         return 1.8e9 + self.now_s
 

@@ -64,6 +64,7 @@ class Simulation:
         self.now_s = 0.0
         self.cpu_s = 0.0
         self.wall_offset_s = 1.8e9
+        self.slept_s = 0.0
         self.progress_s = 0.0
         self.inbox = Inbox(monotonic=self.monotonic)
         self._broadcast = broadcast
@@ -92,6 +93,9 @@ class Simulation:
 
     def wall(self) -> float:
         return self.wall_offset_s + self.now_s
+
+    def since_boot(self) -> float:
+        return self.now_s + self.slept_s
 
     def cpu(self) -> float:
         return self.cpu_s

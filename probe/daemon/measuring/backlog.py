@@ -5,16 +5,18 @@ already. Under constant loss that takes one whenever room has come free: an even
 turn comes it is judged again, and gets the best method that all those waiting could have.
 
 A batch that is left out keeps its place, without its frames, as its pass must be stopped there.
+A run of them needs only one place.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from probe.daemon.measuring.costs import work_s
 from probe.daemon.measuring.orders import AUDIT
-from probe.daemon.measuring.passes import give_up
 from probe.video.damage.deferral import Batch
+from probe.video.damage.jobs import Release
 
 _MARGIN = 1.25
 _LUXURY_SHARE = 0.5
@@ -43,16 +45,21 @@ class Backlog:
     def __init__(self, methods: Sequence[str], wait_s: float, capacity_bytes: float) -> None:
         self._methods, self._wait_s, self._capacity_bytes = methods, wait_s, capacity_bytes
         self._waiting: deque[Waiting] = deque()
+        self._last_due_s = math.inf
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
-    def offer(self, batch: Batch, now_s: float, seconds_for: SecondsFor) -> None:
-        """The report with its first frames may have been made a batch's length ago."""
+    def offer(self, batch: Batch, now_s: float, seconds_for: SecondsFor) -> bool:
+        """False if its frames are left out."""
+        if not batch.frames:
+            self.leave_out(batch)
+            return True
+        # The report with its first frames may have been made a batch's length ago.
         new = Waiting(
             batch,
-            now_s + self._wait_s - batch.duration_s,
-            work_s(batch) if batch.frames else {},
+            min(now_s + self._wait_s - batch.duration_s, self._last_due_s),
+            work_s(batch),
             sum(job.frame.size for job in batch.frames),
         )
         share = 1 if batch.has_known_loss else _LUXURY_SHARE
@@ -61,17 +68,27 @@ class Backlog:
         has_room = self._size() + new.size <= share * self._capacity_bytes
         if is_in_time and has_room:
             self._waiting.append(new)
-        else:
-            self.leave_out(batch)
+            return True
+        self.leave_out(batch)
+        return False
 
     def leave_out(self, batch: Batch) -> None:
-        give_up(batch)
-        if not batch.is_audit:
-            self._waiting.append(Waiting(Batch(batch.source, ending=batch.ending), 0))
+        batch.give_up()
+        if batch.is_audit:
+            return
+        earlier = (each.batch for each in reversed(self._waiting))
+        gap = next((each for each in earlier if each.source is batch.source), None)
+        if gap is None or gap.frames:
+            gap = Batch(batch.source)
+            self._waiting.append(Waiting(gap, 0))
+        if releases := [job for job in batch.ending if isinstance(job, Release)]:
+            gap.ending = [*releases]
 
     def shorten(self, due_s: float) -> None:
         """All that is to be done must be done by then."""
-        self._waiting = deque(replace(w, due_s=min(w.due_s, due_s)) for w in self._waiting)
+        self._last_due_s = due_s
+        for each in self._waiting:
+            each.due_s = min(each.due_s, due_s)
 
     def first(self) -> Waiting:
         return self._waiting[0]

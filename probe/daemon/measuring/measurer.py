@@ -25,7 +25,7 @@ from probe.daemon.measuring.backlog import Backlog, Waiting
 from probe.daemon.measuring.budget import WINDOW_S, Budget
 from probe.daemon.measuring.costs import Speed, work_s
 from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS, Greeting, Order, Reply
-from probe.daemon.measuring.passes import Passes, give_up
+from probe.daemon.measuring.passes import Passes
 from probe.daemon.measuring.process import Link, WorkerError
 from probe.runtime.fault_log import FaultLog
 from probe.settings import Settings
@@ -38,6 +38,10 @@ _FROZEN_S = 10.0
 _OVERRUN_S = 2.0
 """Of CPU time beyond its grant: no picture takes so long, so it is stuck inside one."""
 _RUNAWAY_FACTOR = 20
+_LONGEST_CHORE_S = 300.0
+"""For the worker's start, or an order that measures nothing. The budget may never allow it."""
+_SPEED_TRUSTED_S = 900.0
+"""Only a worker can correct a speed that was judged too low, and none would ever be started."""
 _FAILURES_BEFORE_A_REST, _REST_S = 3, 60.0
 _AUDIT_SHARE = 0.1
 """Of what the budget has to spare."""
@@ -57,7 +61,7 @@ class _Task:
 
     expected_s: float
     began_cpu_s: float
-    due_s: float = math.inf
+    due_s: float
     batch: Batch | None = None
     order: Order | None = None
     work_s: float = 0.0
@@ -81,9 +85,8 @@ class Measurer:
         self._granted_s = self._link_cpu_s = 0.0
         """On the present worker's clock."""
         self._ended_cpu_s = self._reported_cpu_s = 0.0
-        self._moved_s = self._audited_s = clock.monotonic()
+        self._moved_s = self._audited_s = self._speed_known_s = clock.monotonic()
         self._quiet_from_s = self._resting_until_s = -math.inf
-        self._last_due_s = math.inf
         self._failures = self._failures_in_a_row = 0
         self._faults = FaultLog(_log)
         self.can_decode = True
@@ -94,8 +97,8 @@ class Measurer:
         is_allowed = self.can_decode and now_s >= self._resting_until_s
         if not is_allowed or (batch.is_audit and not self._may_audit(batch, now_s)):
             self._backlog.leave_out(batch)
-        else:
-            self._backlog.offer(batch, now_s, self._seconds_for)
+        elif not self._backlog.offer(batch, now_s, self._seconds_for):
+            self._doubt_speed(now_s)
 
     def turn(self) -> None:
         now_s = self._clock.monotonic()
@@ -109,14 +112,13 @@ class Measurer:
         except WorkerError as error:
             self._note_failure(error, now_s)
         if self._link and self._task:
-            self._granted_s = self._link_cpu_s + self._budget.credit_s
-            self._link.grant(self._granted_s)
+            self._grant(self._link)
         elif now_s >= self._quiet_from_s:
             self._end_worker()
 
     def hurry(self, due_s: float) -> None:
         """Do nothing that would end later."""
-        self._last_due_s = due_s
+        self._backlog.shorten(due_s)
         if self._task and self._clock.monotonic() + self._seconds_for(0) > due_s:
             self._end_worker()
 
@@ -145,6 +147,18 @@ class Measurer:
         worker_s = self._ended_cpu_s + self._link_cpu_s
         self._budget.note(now_s, self._clock.cpu(), worker_s, was_free_to_run=is_free)
 
+    def _grant(self, link: Link) -> None:
+        """A grant that was overrun stays as it is, to show by how much."""
+        if credit_s := self._budget.credit_s:
+            self._granted_s = self._link_cpu_s + credit_s
+        else:
+            self._granted_s = min(self._granted_s, self._link_cpu_s)
+        link.grant(self._granted_s)
+
+    def _doubt_speed(self, now_s: float) -> None:
+        if self._link is None and now_s - self._speed_known_s >= _SPEED_TRUSTED_S:
+            self._speed, self._speed_known_s = Speed(), now_s
+
     def _seconds_for(self, work_s: float) -> float:
         cpu_s = self._speed.cpu_s(work_s)
         if self._link is None:
@@ -163,26 +177,26 @@ class Measurer:
     # Orders
 
     def _begin_next(self, now_s: float) -> None:
-        self._backlog.shorten(self._last_due_s)
         running = self._passes.running_method(self._backlog.first().batch.source)
         is_allowed = self.can_decode and now_s >= self._resting_until_s
         choose = partial(self._backlog.method_for_first, running, now_s, self._seconds_for)
         method = choose() if is_allowed else None
         if method and self._link is None:
             # The method is chosen anew once the start has shown how fast this machine is.
-            self._task = _Task(self._speed.start_up_s, 0)
+            self._task = _Task(self._speed.start_up_s, 0, now_s + _LONGEST_CHORE_S)
             faces = self._settings.faces and not self.faces_have_failed
             self._link = self._start_worker(replace(self._settings, faces=faces))
         else:
-            self._send(self._backlog.pop(), method)
+            self._send(self._backlog.pop(), method, now_s)
 
-    def _send(self, waiting: Waiting, method: str | None) -> None:
+    def _send(self, waiting: Waiting, method: str | None, now_s: float) -> None:
         batch, order = waiting.batch, None
         if method:
             order = self._passes.order_for(batch, method, is_reduced=method != self._methods[0])
         if order := order or self._passes.order_to_skip(batch):
             assert self._link is not None
-            work, due_s = (waiting.work_s[method], waiting.due_s) if method else (0, math.inf)
+            work = waiting.work_s[method] if method else 0
+            due_s = waiting.due_s if method else now_s + _LONGEST_CHORE_S
             expected_s = self._speed.cpu_s(work)
             self._task = _Task(expected_s, self._link.cpu_s(), due_s, batch, order, work)
             self._link.send(order)
@@ -223,8 +237,9 @@ class Measurer:
         if is_overrunning or used_s > _RUNAWAY_FACTOR * task.expected_s + _FROZEN_S:
             raise WorkerError("is stuck in a loop")
         if now_s > task.due_s + WINDOW_S:
-            # Its report has gone out. The work would have taken at least this long.
-            self._speed.note_batch(task.work_s, max(used_s, task.expected_s))
+            if task.work_s:
+                # Its report has gone out. The work would have taken at least this long.
+                self._speed.note_batch(task.work_s, max(used_s, task.expected_s))
             self._end_worker()
 
     def _note_failure(self, error: WorkerError, now_s: float) -> None:
@@ -238,10 +253,10 @@ class Measurer:
     def _end_worker(self) -> None:
         link, task, self._link, self._task = self._link, self._task, None, None
         if task and task.batch:
-            give_up(task.batch)
+            task.batch.give_up()
         self._passes.abandon()
         if link:
             self._ended_cpu_s += link.cpu_s()
             self._granted_s = self._link_cpu_s = 0.0
             link.end()
-            self._ended_link = link
+            self._ended_link, self._speed_known_s = link, self._clock.monotonic()

@@ -58,7 +58,7 @@ class Passes:
 
     def order_to_skip(self, batch: Batch) -> Order | None:
         """Its pass cannot go on, so the frames that are still in the decoders are fetched."""
-        give_up(batch)
+        batch.give_up()
         if (state := self._passes.get(batch.source)) is None:
             return None
         releases = [job for job in batch.ending if isinstance(job, Release)]
@@ -99,9 +99,3 @@ class Passes:
             elif isinstance(job, Start | Stop):
                 state.stop = None
         return Order(state.key, batch.source.codec.name, state.method, jobs)
-
-
-def give_up(batch: Batch) -> None:
-    """Its frames keep their estimates."""
-    for ticket in (*batch.tickets.values(), *batch.bystanders.values()):
-        ticket.is_open = False

@@ -75,7 +75,13 @@ class WorkerProcess:
         self._thread = threading.Thread(
             target=self._attend, args=(ours, wake), name="worker", daemon=True
         )
-        self._thread.start()
+        try:
+            self._thread.start()
+        except RuntimeError as error:
+            ours.close()
+            self.end()
+            os.waitpid(self.pid, 0)
+            raise WorkerError(f"cannot be started ({error})") from error
 
     def send(self, order: Order) -> None:
         self._orders.put(order)

@@ -42,6 +42,8 @@ class Ticket:
     is_withheld: bool = False
     is_reduced: bool = False
     """A cheaper method than the configured one found the result."""
+    is_bystander: bool = False
+    """Its frame is known to be intact, so the result needed no decoding."""
 
 
 @dataclass(slots=True, eq=False)
@@ -81,6 +83,11 @@ class Batch:
         times = [job.frame.time for job in self.frames]
         return (max(times) - min(times)) / TICKS_PER_S if times else 0.0
 
+    def give_up(self) -> None:
+        """Its frames keep their estimates."""
+        for ticket in (*self.tickets.values(), *self.bystanders.values()):
+            ticket.is_open = False
+
     def afresh(self) -> list[Decode]:
         """Its frames for decoders that begin at `start`, without the requests that need more."""
         assert self.start is not None
@@ -114,6 +121,11 @@ class DeferringWorker:
     def collect(self, *, wait: bool) -> Sequence[Answer[Ticket]]:
         answers, self._answers = self._answers, []
         return answers
+
+    def abandon(self) -> None:
+        """No more jobs will come, although the sequence may not have ended."""
+        for each in self._passes.values():
+            each.abandon()
 
     def _defer(self, job: Job) -> Answer[Ticket]:
         match job:
@@ -162,13 +174,19 @@ class _Pass:
             may_withhold = job.request and self._source.codec.shows_reference_after_next
             if may_withhold and before and not before.request:
                 intact: Measured[object] = Measured(job.pass_id, before.serial, None, False)
-                tickets[before.serial] = Ticket(result=intact)
+                tickets[before.serial] = Ticket(result=intact, is_bystander=True)
                 self._batch.bystanders[before.serial] = tickets[before.serial]
         return tickets
 
     def end(self, job: Stop | Release) -> None:
         self._batch.ending.append(job)
         self._hand_on(Batch(self._source))
+
+    def abandon(self) -> None:
+        if self._start:
+            self._batch.give_up()
+            self._batch = Batch(self._source)
+            self.end(Release(self._start.pass_id))
 
     def _ends_before(self, frame: CodedFrame) -> bool:
         """Only a batch that is of use by itself ends at an entry point."""

@@ -19,7 +19,12 @@ from tools import streams
 
 
 def deferred(stream, choose, decode="on-loss"):
-    """The draft, after each batch was done by the method that `choose` gives, or left out."""
+    service = deferred_service(stream, choose, decode)
+    return service.draft.scores() if service.draft else service.scores
+
+
+def deferred_service(stream, choose, decode="on-loss"):
+    """With its draft, after each batch was done by the method that `choose` gives, or left out."""
     settings = Settings(decode=decode, faces=False, audit_interval_s=0)
     passes, bench, tickets = Passes(), Bench(settings), []
 
@@ -39,7 +44,7 @@ def deferred(stream, choose, decode="on-loss"):
     pipeline.finish()
     (service,) = pipeline.take_summary().services
     assert not any(ticket.is_open for ticket in tickets)
-    return service.draft.scores() if service.draft else service.scores
+    return service
 
 
 @pytest.mark.parametrize(("decode", "method"), [("on-loss", TWINS), ("partial", PARTIAL)])
@@ -53,7 +58,8 @@ def test_with_every_batch_done_the_scores_are_those_of_analyze(name, decode, met
 @pytest.mark.parametrize("name", STREAMS)
 def test_with_no_batch_done_the_scores_are_those_of_never(name):
     stream = spoilt_streams(name)["scattered loss"]
-    assert deferred(stream, lambda: None) == scores(stream, decode="never")
+    left_out = deferred_service(stream, lambda: None).draft
+    assert (left_out.scores(), left_out.effort) == (scores(stream, decode="never"), "estimate")
 
 
 @pytest.mark.parametrize("name", STREAMS)

@@ -8,8 +8,10 @@ from itertools import pairwise
 import pytest
 
 from probe.config.records import MeasuringLimits
+from probe.daemon.measuring import measurer
 from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS, Greeting
 from probe.daemon.measuring.process import WorkerError
+from probe.pipeline import Pipeline
 from probe.quality import scorer
 from tests.support.rig import Rig, cut
 from tools import streams
@@ -27,9 +29,9 @@ class PacedWorker(InstantWorker):
         super().__init__(settings)
         self.box, self.is_alive, self.fault = box, True, None
         self._cpu_s = self._granted_s = 0.0
-        self._done_s, self._time_s = START_UP_S, box.daemon.now_s
+        self._done_s, self._time_s = box.start_up_s, box.daemon.now_s
         # Its start-up is as much slower than the cost model's as its work is.
-        self._message = Greeting(box.pyav_fault, START_UP_S)
+        self._message = Greeting(box.pyav_fault, box.start_up_s)
         box.workers.append(self)
 
     def send(self, order):
@@ -69,10 +71,11 @@ class Box(Rig):
     def __init__(self, is_lossy, budget, share=1, pyav_fault=None, harm=cut, **options):
         self.workers, self.methods, self.used_s = [], [], []
         self.share, self.pyav_fault = share, pyav_fault
+        self.own_share, self.start_up_s = OWN_SHARE, START_UP_S
 
         def script(_rig, data):
             now_s = self.daemon.now_s
-            self.daemon.cpu_s = OWN_SHARE * now_s
+            self.daemon.cpu_s += self.own_share * (now_s - (self.used_s or [(0, 0)])[-1][0])
             self.used_s.append((now_s, self.daemon.cpu_s + sum(w.cpu_s() for w in self.workers)))
             return harm(data) if data and is_lossy(now_s) else data
 
@@ -172,11 +175,19 @@ def test_an_alarm_does_not_wait_and_the_status_stands_in_for_the_reports():
     assert max(b - a for a, b in pairwise(signs_s)) <= 10
 
 
-def test_damage_that_only_decoding_shows_raises_an_alarm_too():
-    def with_bit_errors(data):
-        packets = [at // 188 for at in range(0, len(data), 188) if data[at + 1 : at + 3] == b"\1\0"]
-        return streams.with_bit_errors(data, packets[::4], flagged=False)
+def with_bit_errors(data):
+    packets = [at // 188 for at in range(0, len(data), 188) if data[at + 1 : at + 3] == b"\1\0"]
+    return streams.with_bit_errors(data, packets[::4], flagged=False)
 
+
+def test_an_interval_that_was_not_measured_does_not_clear_an_alarm_of_hidden_damage():
+    box = Box(always, None, harm=with_bit_errors, audit_interval_s=60).run(16)
+    box.daemon.measurer.take = box.daemon.measurer._backlog.leave_out
+    assert box.run(30).column("effort")[-4:] == ["estimate"] * 4
+    assert box.column("state", "event") == ["raised"]
+
+
+def test_damage_that_only_decoding_shows_raises_an_alarm_too():
     box = Box(always, None, harm=with_bit_errors, audit_interval_s=60).run(16)
     assert (sum(box.column("continuity_errors")), box.methods[0]) == (0, AUDIT)
     assert box.column("alarm", "event") == ["low_mos"]
@@ -201,6 +212,49 @@ def test_a_failed_worker_costs_one_measurement_and_is_counted(fault):
     methods = [report["method"] for report in box.sent["report"] if report["damaged_frames"]]
     assert (methods[0], methods[-1]) == ("estimated", "measured")
     assert (sum(box.column("worker_failures")), len(box.workers)) == (1, 2)
+
+
+def test_a_worker_that_is_stuck_in_a_picture_is_ended_soon_after_its_grant():
+    box = Box(at(5), 0.06, decode="partial").run(6)
+    while not box.methods:
+        box.run(box.daemon.now_s)
+    (worker,) = box.workers
+    worker.fault = "spins"
+    box.run(30)
+    assert (worker.is_alive, worker.cpu_s() < 4) == (False, True)
+
+
+def test_a_worker_that_never_gets_to_start_is_ended_and_nothing_piles_up_behind_it(monkeypatch):
+    monkeypatch.setattr(measurer, "_LONGEST_CHORE_S", 30)
+    box = Box(always, 0.02)
+    while not box.workers:
+        box.run(box.daemon.now_s)
+    box.own_share = 0.5
+    box.run(30)
+    assert len(box.daemon.measurer._backlog._waiting) < 10
+    assert box.workers[0].is_alive
+    assert not box.run(45).workers[0].is_alive
+
+
+def test_one_slow_start_does_not_end_all_measuring(monkeypatch):
+    monkeypatch.setattr(measurer, "_SPEED_TRUSTED_S", 20)
+    box = Box(at(3, 15, 35, 41), None, decode="partial", measuring=MeasuringLimits(wait_s=10))
+    box.start_up_s = 9
+    box.run(14).start_up_s = START_UP_S
+    box.run(44).finish()
+    methods = [report["method"] for report in box.sent["report"] if report["damaged_frames"]]
+    assert (methods[0], methods[-1], len(box.workers)) == ("estimated", "measured", 2)
+
+
+def test_a_restart_of_the_analysis_holds_no_report_and_frees_the_decoders(monkeypatch):
+    box = Box(always, None, interval=1).run(3)
+    with monkeypatch.context() as patch:
+        patch.setattr(Pipeline, "feed", lambda *_: 1 / 0)
+        box.run(3.9)
+    box.run(12)
+    assert sum(box.column("analysis_restarts"))
+    assert len(box.sent["report"]) >= 9
+    assert len(box.workers[0]._bench._workers) == 1
 
 
 def test_a_box_with_no_idle_time_gives_estimates_in_time():
@@ -229,6 +283,7 @@ def test_audits_take_only_a_small_part_of_a_budget_and_keep_no_worker(budget, au
 def test_a_worker_that_cannot_decode_says_so_once_and_is_not_started_again(caplog):
     box = Box(at(3, 9), None, pyav_fault="PyAV is too old").run(14).finish()
     assert (len(box.workers), box.column("method")[-1]) == (1, "estimated")
+    assert box.column("effort")[-1] == "estimate"
     assert caplog.text.count("PyAV is too old") == 1
 
 
@@ -237,6 +292,13 @@ def test_a_report_that_waits_while_the_box_learns_the_time_gets_its_true_time():
     box.daemon.wall_offset_s += 1000
     times = box.finish().column("time")
     assert [time - 1.8e9 for time in times[:4]] == [2, 4, 1006, 1008]
+
+
+def test_a_report_that_waits_while_the_box_sleeps_keeps_its_time():
+    box = Box(at(5), 0.03).run(9)
+    box.daemon.wall_offset_s += 1000
+    box.daemon.slept_s += 1000
+    assert [time - 1.8e9 for time in box.finish().column("time")[:4]] == [2, 4, 6, 8]
 
 
 def test_a_backlog_of_input_is_neither_a_freeze_nor_a_lost_signal():

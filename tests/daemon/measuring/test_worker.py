@@ -5,13 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import pytest
 
 from probe.daemon.measuring.orders import Greeting
-from probe.daemon.measuring.process import WorkerProcess
+from probe.daemon.measuring.process import WorkerError, WorkerProcess
 from probe.settings import Settings
 from tests.support.rig import cut
 from tools.daemon.channel import FRAME_RATE, Channel
@@ -106,3 +107,28 @@ def test_even_its_start_goes_only_as_far_as_the_grant():
     finally:
         worker.end()
     assert holds_within(30, lambda: not Path(f"/proc/{worker.pid}").exists())
+
+
+def test_a_box_that_has_no_thread_to_spare_is_left_without_a_worker(monkeypatch):
+    def refuse(_thread):
+        raise RuntimeError("can't start new thread")
+
+    before = children(os.getpid())
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with pytest.raises(WorkerError, match="cannot be started"):
+        WorkerProcess(Settings(faces=False), lambda: None)
+    assert children(os.getpid()) == before
+
+
+def test_a_fatal_error_loses_no_report_that_waits(lossy):
+    program = """
+import runpy
+from probe.daemon.measuring.measurer import Measurer, WorkerUse
+uses = [WorkerUse()] * 2
+Measurer.take, Measurer.take_use = lambda *_: None, lambda _: uses.pop()
+runpy.run_module("probe", run_name="__main__")
+"""
+    command = [sys.executable, "-c", program, "run", "--input", lossy, "--interval", "1"]
+    ended = subprocess.run(command, capture_output=True, timeout=60, check=False)
+    assert ended.returncode
+    assert [json.loads(line)["seq"] for line in ended.stdout.splitlines()] == [0, 1]
