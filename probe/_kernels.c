@@ -160,11 +160,15 @@ typedef struct {
     float share;
 } Overlap;
 
-static Overlap overlap(int centre, int size, Py_ssize_t cells)
+static Overlap overlap(int centre, int size, Py_ssize_t cells, int point)
 {
     Py_ssize_t start = centre - size / 2, last = cells * BLOCK - size;
     start = start > last ? last : start;
     start = start < 0 ? 0 : start;
+    if (point >= 0) {
+        Py_ssize_t cell = (start + size * point / BLOCK) / BLOCK;
+        return (Overlap){cell, cell, 0};
+    }
     Py_ssize_t first = start / BLOCK, beyond = start % BLOCK + size - BLOCK;
     return beyond > 0 ? (Overlap){first, first + 1, (float)beyond / size}
                       : (Overlap){first, first, 0};
@@ -177,7 +181,7 @@ static float mean_along(const float *row, Overlap x)
 
 /* `errors` and `areas` start as zeros. */
 static void carry(const char *vectors, Py_ssize_t count, const float *past, const float *future,
-                  Py_ssize_t rows, Py_ssize_t columns, float left, float above,
+                  Py_ssize_t rows, Py_ssize_t columns, float left, float above, int point,
                   float *restrict areas, float *restrict errors)
 {
     for (Py_ssize_t i = 0; i < count; i++) {
@@ -187,7 +191,7 @@ static void carry(const char *vectors, Py_ssize_t count, const float *past, cons
             v.w < 1 || v.w > BLOCK || v.h < 1 || v.h > BLOCK)
             continue;
         const float *map = v.source < 0 ? past : future;
-        Overlap x = overlap(v.src_x, v.w, columns), y = overlap(v.src_y, v.h, rows);
+        Overlap x = overlap(v.src_x, v.w, columns, point), y = overlap(v.src_y, v.h, rows, point);
         float upper = mean_along(map + y.first * columns, x);
         float lower = mean_along(map + y.second * columns, x);
         Py_ssize_t at = v.dst_y / BLOCK * columns + v.dst_x / BLOCK;
@@ -214,17 +218,19 @@ static PyObject *carry_errors(PyObject *module, PyObject *arguments)
     Py_buffer vectors, past, future;
     Py_ssize_t columns;
     float left, above, *areas = NULL;
-    if (!PyArg_ParseTuple(arguments, "y*y*y*nff", &vectors, &past, &future, &columns, &left, &above))
+    int point;
+    if (!PyArg_ParseTuple(arguments, "y*y*y*nffi", &vectors, &past, &future, &columns, &left,
+                          &above, &point))
         return NULL;
     Py_ssize_t cells = past.len / sizeof(float);
-    if (columns < 1 || !cells || cells % columns || past.len != future.len) {
-        PyErr_SetString(PyExc_ValueError, "expected two maps of the same rows");
+    if (columns < 1 || !cells || cells % columns || past.len != future.len || point >= BLOCK) {
+        PyErr_SetString(PyExc_ValueError, "expected two maps of the same rows, and a point in a block");
     } else if (!(areas = calloc(cells, sizeof *areas))) {
         PyErr_NoMemory();
     } else if ((grid = PyByteArray_FromStringAndSize(NULL, past.len))) {
         float *errors = memset(PyByteArray_AsString(grid), 0, past.len);
         carry(vectors.buf, vectors.len / sizeof(Vector), past.buf, future.buf, cells / columns,
-              columns, left, above, areas, errors);
+              columns, left, above, point, areas, errors);
     }
     free(areas);
     PyBuffer_Release(&vectors);

@@ -13,6 +13,7 @@ def carry_errors(
     columns: int,
     left: float,
     above: float,
+    point: int,
     /,
 ) -> bytearray: ...
 def find_start_code(data: bytes, start: int, end: int, /) -> int: ...

@@ -56,17 +56,26 @@ def block_sobel(luma: ByteArray) -> tuple[FloatArray, float]:
 
 
 def carry_errors(
-    vectors: NDArray[Any], past: FloatArray, future: FloatArray, left: float, above: float
+    vectors: NDArray[Any],
+    past: FloatArray,
+    future: FloatArray,
+    left: float,
+    above: float,
+    point: int | None = None,
 ) -> FloatArray:
     """For each macroblock, the mean of the two maps over the blocks that it is predicted from.
 
     One that has no vector takes the shares `left` and `above` of those neighbours' results. At
     the border one neighbour gets both, unless its own share is 0. `left` is 0 only with `above`.
+
+    With a `point` from 0 to 15, a block takes the value at so many sixteenths of its diagonal.
     """
     if not COMPILED or vectors.itemsize != VECTOR.itemsize:
-        return carry_errors_numpy(vectors, past, future, left, above)
+        return carry_errors_numpy(vectors, past, future, left, above, point)
     past, future = (np.ascontiguousarray(each, np.float32) for each in (past, future))
-    errors = _kernels.carry_errors(vectors, past, future, past.shape[1], left, above)
+    errors = _kernels.carry_errors(
+        vectors, past, future, past.shape[1], left, above, -1 if point is None else point
+    )
     return np.frombuffer(errors, np.float32).reshape(past.shape)
 
 
@@ -93,7 +102,12 @@ def block_sobel_numpy(luma: ByteArray) -> tuple[FloatArray, float]:
 
 
 def carry_errors_numpy(
-    vectors: NDArray[Any], past: FloatArray, future: FloatArray, left: float, above: float
+    vectors: NDArray[Any],
+    past: FloatArray,
+    future: FloatArray,
+    left: float,
+    above: float,
+    point: int | None = None,
 ) -> FloatArray:
     rows, columns = past.shape
     row, column = vectors["dst_y"] // _BLOCK, vectors["dst_x"] // _BLOCK
@@ -106,8 +120,8 @@ def carry_errors_numpy(
     maps, side = np.stack((past, future)), (side >= 0).astype(np.intp)
     taken = sum(
         maps[side, y_cell, x_cell] * y_pixels * x_pixels
-        for y_cell, y_pixels in _overlaps(y, height, rows)
-        for x_cell, x_pixels in _overlaps(x, width, columns)
+        for y_cell, y_pixels in _overlaps(y, height, rows, point)
+        for x_cell, x_pixels in _overlaps(x, width, columns, point)
     )
     block = row[usable].astype(np.intp) * columns + column[usable]
     areas, sums = (
@@ -124,9 +138,14 @@ def carry_errors_numpy(
     return carried
 
 
-def _overlaps(centre: IntArray, size: IntArray, cells: int) -> list[tuple[IntArray, IntArray]]:
+def _overlaps(
+    centre: IntArray, size: IntArray, cells: int, point: int | None
+) -> list[tuple[IntArray, IntArray]]:
     """The two cells that each block overlaps along one axis, and by how many pixels."""
-    first, offset = np.divmod(np.clip(centre - size // 2, 0, cells * _BLOCK - size), _BLOCK)
+    start = np.clip(centre - size // 2, 0, cells * _BLOCK - size)
+    if point is not None:
+        return [((start + size * point // _BLOCK) // _BLOCK, size)]
+    first, offset = np.divmod(start, _BLOCK)
     beyond = np.maximum(offset + size - _BLOCK, 0)
     return [(first, size - beyond), (first + (beyond > 0), beyond)]
 

@@ -102,3 +102,62 @@ def test_a_start_code_is_found_at_every_place_but_only_within_the_bounds(find):
 def test_the_search_in_c_equals_python_s(parts, start, end):
     data = b"".join(parts)
     assert kernels.find_start_code(data, start, end) == data.find(b"\0\0\1", start, end)
+
+
+def vectors_of(*rows):
+    """Each is (source, w, h, src_x, src_y, dst_x, dst_y)."""
+    return np.array(list(rows), kernels.VECTOR)
+
+
+carries = pytest.mark.parametrize("carry", [kernels.carry_errors, kernels.carry_errors_numpy])
+
+
+@carries
+def test_a_macroblock_takes_the_errors_that_its_blocks_overlap(carry):
+    past, future = np.float32([[1, 0, 0], [0, 0, 0]]), np.float32([[0, 0, 0], [0, 0, 0.5]])
+    vectors = vectors_of(
+        (-1, 16, 16, 12, 16, 8, 8),  # three quarters across and half down on the damaged one
+        (-1, 16, 16, 8, 8, 24, 8),  # the mean of the past and the future
+        (1, 16, 16, 40, 24, 24, 8),
+        (-1, 16, 8, -90, -90, 40, 4),  # a match outside is at the edge, and this is half its area
+        (-1, 16, 8, 40, 12, 40, 12),
+        (-1, 16, 16, 8, 8, 8, 40),  # below the grid
+    )
+    assert carry(vectors, past, future, 0, 0).tolist() == [[0.375, 0.75, 0.5], [0, 0, 0]]
+
+
+@carries
+@pytest.mark.parametrize(
+    ("shares", "expected"),
+    [((0.25, 0.25), [[1, 0.5], [0.5, 0.25]]), ((0.5, 0), [[1, 0.5], [0, 0]])],
+)
+def test_an_intra_macroblock_takes_the_errors_of_its_neighbours(carry, shares, expected):
+    past = np.ones((2, 2), np.float32)
+    assert carry(vectors_of((-1, 16, 16, 8, 8, 8, 8)), past, past, *shares).tolist() == expected
+
+
+@compiled
+@pytest.mark.parametrize("shape", [(1, 1), (1, 7), (9, 1), (12, 20)])
+@pytest.mark.parametrize("shares", [(0, 0), (0.96, 0), (0.48, 0.48)])
+@pytest.mark.parametrize("point", [None, 0, 9, 15])
+def test_c_carries_errors_as_numpy_does_whatever_the_vectors(shape, shares, point):
+    random = np.random.default_rng(0)
+    past, future = random.random((2, *shape), np.float32)
+    vectors = np.zeros(4 * past.size, kernels.VECTOR)
+    vectors["source"] = random.choice((-1, 1), len(vectors))
+    for name in ("w", "h"):
+        vectors[name] = random.choice((0, 5, 8, 8, 16, 16, 200), len(vectors))
+    for axis, cells in zip("yx", shape, strict=True):
+        vectors[f"dst_{axis}"] = random.integers(-4, 16 * cells + 4, len(vectors))
+        vectors[f"src_{axis}"] = random.integers(-40, 16 * cells + 40, len(vectors))
+    vectors["src_x"][::9], vectors["src_y"][::7] = -32768, 32767
+    expected = kernels.carry_errors_numpy(vectors, past, future, *shares, point)
+    found = kernels.carry_errors(vectors, past, future, *shares, point)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@carries
+def test_with_a_point_a_block_takes_one_macroblock_as_often_as_it_overlaps_it(carry):
+    past, moved = np.float32([[0, 1]]), vectors_of((-1, 16, 16, 8 + 6, 8, 8, 8))
+    taken = [carry(moved, past, past, 0, 0, point)[0, 0] for point in range(16)]
+    assert taken == [0] * 10 + [1] * 6

@@ -253,7 +253,7 @@ TARGETS: dict[str, Target] = {
         c, _hurt_start_codes(c, stream, of_pes=False), "never"
     ),
     "pipeline": lambda c, stream: _check_pipeline(
-        c, _hurt_anything(c, stream), c.choice(("always", "on-loss"))
+        c, _hurt_anything(c, stream), c.choice(("always", "on-loss", "partial"))
     ),
 }
 

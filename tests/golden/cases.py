@@ -34,6 +34,7 @@ STREAMS = (*ENCODINGS, "h264-field-pictures")
 MODES = {
     "always": {"decode": "always"},
     "on-loss": {"decode": "on-loss"},
+    "partial": {"decode": "partial"},
     "never": {"decode": "never"},
     "motion saliency": {"decode": "on-loss", "saliency": "temporal"},
 }

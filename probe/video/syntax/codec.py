@@ -98,6 +98,8 @@ class Codec:
     """Whether no picture after a restart of the order count can refer to one before it."""
     predicts_within_picture: bool = True
     """Whether an intra block is predicted from the pixels beside it."""
+    pairs_field_macroblocks: bool = False
+    """Whether two macroblocks of an interlaced frame, one above the other, can be two fields."""
     reference_lists: ReferenceLists | None = None
     """With these, `partial` passes over the references that no anchor uses."""
 

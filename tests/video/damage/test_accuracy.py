@@ -52,7 +52,7 @@ def test_a_run_of_flagged_packets_costs_about_as_much_as_their_loss(name):
     assert result.wmber == pytest.approx(scores(spoilt, decode="always").wmber, abs=1e-9)
 
 
-@pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
+@pytest.mark.parametrize("decode", ["always", "on-loss", "partial", "never"])
 @pytest.mark.parametrize("name", [*ENCODINGS, "h264-slices-by-size"])
 def test_an_intact_stream_has_ffmpegs_frames_and_is_flawless(name, decode):
     summary, frames = run(intact(name), decode=decode)
@@ -60,7 +60,7 @@ def test_an_intact_stream_has_ffmpegs_frames_and_is_flawless(name, decode):
     assert (summary.services[0].scores.wmber, summary.services[0].scores.damaged_frames) == (1, 0)
 
 
-@pytest.mark.parametrize("decode", ["always", "on-loss", "never"])
+@pytest.mark.parametrize("decode", ["always", "on-loss", "partial", "never"])
 @pytest.mark.parametrize("name", ONE_OF_EACH_CODEC)
 @pytest.mark.parametrize("container", ["as cut", "remultiplexed"])
 def test_a_lost_reference_is_a_frame_and_spoils_those_after_it(name, decode, container):

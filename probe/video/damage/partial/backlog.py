@@ -1,6 +1,6 @@
 """Holds frames back from the decoder until it is clear how much of each it needs.
 
-- It gets all of an anchor, and of a frame that may have holes of its own.
+- It gets all of an anchor, and of a frame that is unfinished or may have holes of its own.
 - It gets all of a frame at the edge of the damage, whose vectors say which side each macroblock
   takes after. But not under constant loss, where no score turns on a few frames.
 - It gets all from a lone field up to the next anchor. A player pairs those fields wrongly, and so
@@ -63,7 +63,12 @@ class Backlog:
     def _portion_of(self, frame: LinkedFrame, *, final: bool) -> Portion | None:
         coded, lists = frame.job.frame, self._codec.reference_lists
         is_needed = frame.is_anchor or frame.may_have_holes or coded.breaks_references
-        if is_needed or self._follows_unusable or self._has_telling_vectors(frame):
+        if (
+            is_needed
+            or coded.unfinished
+            or self._follows_unusable
+            or self._has_telling_vectors(frame)
+        ):
             return Portion.ALL
         if not coded.header.reference:
             return Portion.NOTHING

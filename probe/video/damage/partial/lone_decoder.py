@@ -35,6 +35,7 @@ class Decoded(NamedTuple):
     holes: BoolArray
     """Where the decoder wrote nothing, shaped [field, row, column]."""
     vectors: NDArray[Any] | None
+    is_interlaced: bool
 
 
 class LoneDecoder:
@@ -125,9 +126,8 @@ class LoneDecoder:
         decoded = []
         for serial, picture in outputs:
             if frame := self._inside.get(serial):
-                decoded.append(
-                    Decoded(frame, picture, self._holes(frame, picture), _vectors(picture))
-                )
+                holes, vectors = self._holes(frame, picture), _vectors(picture)
+                decoded.append(Decoded(frame, picture, holes, vectors, picture.interlaced_frame))
         self._inside = {s: each for s, each in self._inside.items() if self._decoder.holds(s)}
         self._marked = {s: each for s, each in self._marked.items() if s in self._inside}
         return decoded

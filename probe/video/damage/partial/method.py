@@ -17,11 +17,11 @@ from collections import deque
 import av
 import numpy as np
 
-from probe.arrays import FloatArray
 from probe.video.damage.jobs import Decode, Detail, Start
 from probe.video.damage.method import Finding
 from probe.video.damage.partial import error_map, guessed_vectors
 from probe.video.damage.partial.backlog import Backlog, Portion
+from probe.video.damage.partial.error_map import Errors
 from probe.video.damage.partial.lone_decoder import Decoded, LoneDecoder
 from probe.video.damage.partial.references import LinkedFrame, References, Sources
 from probe.video.damage.partial.sampler import next_sample
@@ -33,6 +33,7 @@ _MAX_DECODED_FRAMES = 17
 """Past either of these, the decoder will never give out the first in line."""
 _LONGEST_REST_FRAMES = 250
 """It bounds the backlog where entry points are far apart."""
+_INTACT, _LOST = Errors(0.0, 0.0), Errors(1.0, 1.0)
 
 
 class Partial:
@@ -117,16 +118,17 @@ class Partial:
             frame = self._waiting[0]
             if decoded := self._decoded.pop(frame, None):
                 self._keep_for_later(decoded)
-                frame.trace.errors = self._errors_of(decoded)
+                errors: Errors | None = self._errors_of(decoded)
             elif self._is_surely_intact(frame):
-                frame.trace.errors = 0.0
+                errors = _INTACT
             elif self._will_get_no_picture(frame):
-                self._settle_without_picture(frame)
+                errors = self._errors_without_picture(frame)
             else:
                 break
             self._portions.pop(self._waiting.popleft(), None)
+            frame.trace.errors, frame.trace.shown = (errors or _LOST).passed_on, errors is not None
             if frame.job.request:
-                findings.append(self._finding(frame))
+                findings.append(self._finding(frame.job.serial, errors))
         return findings
 
     def _is_surely_intact(self, frame: LinkedFrame) -> bool:
@@ -142,43 +144,49 @@ class Partial:
             return True
         return frame in self._portions and not self._decoder.holds(frame)
 
-    def _settle_without_picture(self, frame: LinkedFrame) -> None:
-        trace, sources, sample = frame.trace, frame.sources, self._sample
+    def _errors_without_picture(self, frame: LinkedFrame) -> Errors | None:
+        """None if a viewer gets none either."""
+        sources, sample = frame.sources, self._sample
         was_spared = self._portions.get(frame) is not Portion.ALL
         if not (was_spared and sample and all(each.shown for each in sources or ())):
-            trace.shown = False
-        elif sources and _sources_have_errors(frame):
-            trace.errors = error_map.between(trace.time, sources, sample.grid)
-        else:
-            trace.errors = 0.0
+            return None
+        if sources and _sources_have_errors(frame):
+            return error_map.between(frame.trace.time, sources, sample.grid)
+        return _INTACT
 
-    def _errors_of(self, decoded: Decoded) -> FloatArray | float:
+    def _errors_of(self, decoded: Decoded) -> Errors:
         frame = decoded.frame
         coded, request = frame.job.frame, frame.job.request
         if coded.unusable or coded.header.orphaned:
-            return 1.0
-        errors = error_map.seed(coded, self._codec, decoded.holes.astype(np.float32))
-        self._has_hidden_damage |= not coded.hit and bool(errors.any())
+            return _LOST
+        seed = error_map.seed(coded, self._codec, decoded.holes.astype(np.float32))
+        self._has_hidden_damage |= not coded.hit and bool(seed.any())
         # After a gradual refresh the planner knows that nothing is left. The map may not.
         is_refreshed = request is not None and not (request.reached or self._has_hidden_damage)
         if frame.sources and _sources_have_errors(frame) and not is_refreshed:
-            errors = np.maximum(errors, self._inherited(decoded, frame.sources))
-        return errors
+            own, passed_on = self._inherited(decoded, frame.sources)
+            return Errors(np.maximum(seed, own), np.maximum(seed, passed_on))
+        return Errors(seed, seed)
 
-    def _inherited(self, decoded: Decoded, sources: Sources) -> FloatArray:
-        frame, _, holes, vectors = decoded
-        grid = holes.shape[1], holes.shape[2]
+    def _inherited(self, decoded: Decoded, sources: Sources) -> Errors:
+        frame, vectors = decoded.frame, decoded.vectors
+        _, rows, columns = decoded.holes.shape
+        grid = rows, columns
         if vectors is None and sources.future is not sources.past:
             return error_map.between(frame.trace.time, sources, grid)
         if vectors is None:
             vectors = guessed_vectors.guess(sources.past.small_luma, frame.trace.small_luma, grid)
-        return error_map.along_vectors(vectors, sources, frame.job.frame, self._codec, grid)
+        errors = error_map.along_vectors(vectors, frame, sources, self._codec, grid)
+        if frame.is_anchor or not (decoded.is_interlaced and self._codec.pairs_field_macroblocks):
+            return errors
+        # In a B frame, the two fields of a place often take after different sources.
+        paired = error_map.across_row_pairs(error_map.on_grid(errors.own, grid))
+        return Errors(paired, paired)
 
-    def _finding(self, frame: LinkedFrame) -> Finding:
-        serial, sample = frame.job.serial, self._sample
-        if sample is None or not frame.trace.shown:
+    def _finding(self, serial: int, errors: Errors | None) -> Finding:
+        if errors is None or (sample := self._sample) is None:
             return Finding(serial, None, None)
-        depth = error_map.depth(error_map.on_grid(frame.trace, sample.grid))
+        depth = error_map.depth(error_map.on_grid(errors.own, sample.grid))
         return Finding(serial, sample.frame, depth, sample)
 
 

@@ -25,7 +25,7 @@ class Trace:
     hit_share: float = 1.0
     """By the headers alone: 1 if the frame is hit, and else the mean of its two sources."""
     errors: FloatArray | float = 1.0
-    """Its error map, or one value for every macroblock."""
+    """The error map that it passes on, or one value for every macroblock."""
     shown: bool = True
     """False if it arrived, but the decoder made no picture of it."""
     small_luma: FloatArray | None = None
@@ -44,13 +44,18 @@ class LinkedFrame:
     trace: Trace
     sources: Sources | None
     """None for an I frame."""
-    is_anchor: bool
+    anchor_number: int | None
+    """How many anchors came before it. None if it is no anchor."""
+
+    @property
+    def is_anchor(self) -> bool:
+        return self.anchor_number is not None
 
     @property
     def may_have_holes(self) -> bool:
         """A frame that no known loss reached is requested only in search of hidden damage."""
-        frame, request = self.job.frame, self.job.request
-        return frame.hit or frame.unfinished or (request is not None and not request.reached)
+        request = self.job.request
+        return self.job.frame.hit or (request is not None and not request.reached)
 
     @property
     def is_at_edge(self) -> bool:
@@ -63,7 +68,7 @@ class References:
 
     def __init__(self) -> None:
         self._traces: deque[Trace] = deque(maxlen=_MAX_REFERENCES)
-        self._anchor_time: int | None = None
+        self._anchors = self._anchor_time = 0
 
     def link(self, job: Decode) -> LinkedFrame:
         """The caller fills in the rest of its trace, before it reads that of any later frame."""
@@ -74,10 +79,10 @@ class References:
         trace = Trace(frame.time, 1.0 if frame.hit else inherited)
         if frame.header.reference:
             self._traces.append(trace)
-        is_anchor = self._anchor_time is None or frame.time > self._anchor_time
-        if is_anchor:
-            self._anchor_time = frame.time
-        return LinkedFrame(job, trace, sources, is_anchor)
+        if self._anchors and frame.time <= self._anchor_time:
+            return LinkedFrame(job, trace, sources, None)
+        self._anchor_time, self._anchors = frame.time, self._anchors + 1
+        return LinkedFrame(job, trace, sources, self._anchors - 1)
 
     def _add_lost(self, job: Decode) -> None:
         """A lost frame comes in no job. Only a request that names it as a reference tells of it."""

@@ -49,8 +49,10 @@ def _by_macroblock(frame: av.VideoFrame, words: BoolArray) -> BoolArray:
     step = _block(frame)[1] * _sample_bytes(frame) // _WORD.itemsize
     # In a macroblock of several words, the first and the last must both agree.
     found = words[:, :, ::step][:, :, :columns] & words[:, :, step - 1 :: step][:, :, :columns]
-    if len(found) < rows:  # the last row has a single line
-        found = np.concatenate((found, found[-1:]))
+    # A last row of a single line has no pattern. It goes with the row above, if there is one.
+    found = np.pad(
+        found, ((0, rows - len(found)), (0, 0), (0, 0)), "edge" if len(found) else "constant"
+    )
     return found.transpose(1, 0, 2)
 
 

@@ -55,6 +55,7 @@ H264 = Codec(
     decodes_without_first_slice=True,
     names_references=True,
     restart_drops_references=True,
+    pairs_field_macroblocks=True,
     reference_lists=ReferenceLists(listed_numbers, headers_only),
     start_code_filter="h264_mp4toannexb",
     picture_starts=picture_starts,
