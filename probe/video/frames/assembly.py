@@ -112,12 +112,12 @@ class Assembler:
         role = self._parser.role(head)
         if unit.data[3] in self._codec.leading_codes:
             self._origin.note_leading_unit(unit.data[3])
-        if role is Role.PADDING:
-            return
-        if role is Role.FIRST:
-            self._begin_picture(unit)
-        elif role is Role.SLICE:
+        if role is Role.SLICE:  # first, as a picture can have dozens
             self._take_slice(unit)
+        elif role is Role.PADDING:
+            return
+        elif role is Role.FIRST:
+            self._begin_picture(unit)
         elif role is Role.SUFFIX:
             self._append(unit)
         elif unit.cut is None:

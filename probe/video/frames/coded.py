@@ -109,4 +109,8 @@ class CodedFrame:
 
     @property
     def size(self) -> int:
-        return sum(len(unit.data) for units in self.fields for unit in units)
+        size = 0  # plain loops are faster than a generator, and every frame is asked
+        for units in self.fields:
+            for unit in units:
+                size += len(unit.data)
+        return size
