@@ -5,7 +5,8 @@ A picture is cut into *bands* in scan order, and each has a *depth* from 0, inta
 - A gap spoils its slice from there on, and the slices that are missing after it. Slices are taken
   to be equal in area, and within one, bytes stand in for macroblocks.
 - A P frame takes over the depths of its reference. They fade, the more the larger it is beside the
-  last I frame, because its bytes go into intra blocks and corrections.
+  last I frame, because its bytes go into intra blocks and corrections. A gradual refresh adds
+  its share.
 - A B frame takes over what both its references have, and a part of what only one has: the nearer
   that one, the more.
 - Bands count as the default saliency counts them on average: more in the middle. Texture hides
@@ -82,6 +83,8 @@ class Estimator:
         self._references: deque[_Reference] = deque(maxlen=_MAX_REFERENCES)
         self._intra_bytes = math.inf
         """The size of the last whole I frame."""
+        self._swept_share = 0.0
+        """What each P frame renews, if the stream refreshes its picture gradually."""
         self._follows_unusable = False
         self._if_gap_ran_on: _Reference | None = None
         """The reference just before, if its last gap proves to end in a later picture."""
@@ -119,6 +122,8 @@ class Estimator:
             self._references.append(_Reference(frame.time, depths))
         if header.type == "I" and not (frame.hit or frame.lost):
             self._intra_bytes = frame.size
+        if header.recovery is not None:
+            self._swept_share = 0 if header.type == "I" else 1 / (header.recovery + 1)
         self._follows_unusable = frame.unusable and not header.reference
         self._if_gap_ran_on = None
 
@@ -136,7 +141,9 @@ class Estimator:
         else:
             # The size of a frame that is hit is not known.
             renewal = 0 if frame.hit else min(frame.size / self._intra_bytes, 1)
-            depths = np.maximum(before, after) * math.exp(-FITTED.fading * renewal)
+            depths = np.maximum(before, after) * math.exp(
+                -FITTED.fading * renewal - self._swept_share
+            )
         if self._follows_unusable and frame.header.reference and len(frame.fields) > 1:
             # FFmpeg takes the first field for the partner of the lone one before, and drops it.
             depths = np.maximum(depths, _ONE_FIELD)

@@ -86,6 +86,11 @@ def test_damage_fades_through_large_p_frames_and_stays_through_small_ones():
     assert 0.5 * own < through_large < 0.95 * own
 
 
+def test_a_short_gradual_refresh_fades_damage_faster_than_a_long_one():
+    short, long = (visible([frame("P0", recovery=n), *frames("P1* P2")])[-1] for n in (10, 100))
+    assert short < 0.95 * long
+
+
 def test_a_b_frame_takes_more_from_its_nearer_reference_and_all_that_both_have():
     _, own, far, middle, near = visible(frames("I0 P4* b1 b2 b3"))
     assert 0 < far < middle < near < own
