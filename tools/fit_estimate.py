@@ -4,6 +4,7 @@ python -m tools.fit_estimate [--bursts N] [--seed N]
 
 It tries each point of a grid on single bursts in the clean captures and, for variety, in encodes of
 the corpus's clips. Copy the constants that it prints to `probe/video/damage/estimate.py`.
+It takes about ten minutes.
 """
 
 import argparse
@@ -33,8 +34,8 @@ from tools.single_bursts import (
 )
 
 _MASKINGS = (0.1, 0.14, 0.18, 0.22, 0.26, 0.3)
-_FADINGS = (0.04, 0.08, 0.12, 0.16, 0.2)
-_CARRIES = (1.5, 2.0, 2.5, 3.0)
+_FADINGS = (0.0, 0.04, 0.08, 0.12, 0.16)
+_CARRIES = (1.5, 2.0, 2.5)
 _BURSTS_IN_CAPTURE_PER_ENCODE = 4
 """So that the captures outweigh the encodes, which are more."""
 
@@ -78,7 +79,7 @@ def best(trials: Trials, left_out: str | None = None) -> Constants:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bursts", type=int, default=40, help="in each capture")
+    parser.add_argument("--bursts", type=int, default=100, help="in each capture")
     parser.add_argument("--seed", type=int, default=2, help="`single_bursts` judges on 1")
     arguments = parser.parse_args()
     count, seed = arguments.bursts, arguments.seed

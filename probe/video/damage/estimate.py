@@ -39,7 +39,7 @@ class Constants(NamedTuple):
     """A B frame keeps 1 - distance ** carry of the depth in one reference. The other is at 1."""
 
 
-FITTED = Constants(masking=0.18, fading=0.08, carry=2.0)
+FITTED = Constants(masking=0.22, fading=0.04, carry=2.0)
 
 _BANDS = 128
 _MAX_REFERENCES = 16

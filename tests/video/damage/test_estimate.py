@@ -1,9 +1,11 @@
 """The damage that headers suggest, on GOPs worked by hand, and against the twins on a capture."""
 
+import math
 from random import Random
 
 import pytest
 
+from probe.video.damage.estimate import FITTED
 from probe.video.damage.reach import ReferenceTracker
 from probe.video.syntax.header import Geometry
 from probe.video.syntax.registry import CODECS
@@ -82,8 +84,9 @@ def test_damage_fades_through_large_p_frames_and_stays_through_small_ones():
     start = sized("I0", 10_000), hit("P1", cut(50))
     _, own, through_small = visible([*start, sized("P2", 10)])
     *_, through_large = visible([*start, sized("P2", 10_000)])
-    assert through_small == pytest.approx(own, rel=0.01)
-    assert 0.5 * own < through_large < 0.95 * own
+    assert through_small == pytest.approx(own, rel=0.001)
+    assert through_large == pytest.approx(own * math.exp(-FITTED.fading))
+    assert through_large < through_small
 
 
 def test_a_short_gradual_refresh_fades_damage_faster_than_a_long_one():
