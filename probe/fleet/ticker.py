@@ -26,7 +26,7 @@ def _identity(row: Row) -> Hashable:
     if row.service is None:
         return row.receiver.device, row.state
     report = row.service.report
-    return report.device, report.service_id, report.boot, report.seq
+    return report.device, report.service_id, report.boot, report.seq, row.state, row.alarms
 
 
 def _line(stamp: str, row: Row) -> str:

@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 
 from probe.fleet.live import follow_fleet
-from probe.fleet.records import Rejection, Status
+from probe.fleet.records import Event, Rejection, Status
 from probe.fleet.screen import screen
 from probe.fleet.ticker import Ticker
 from probe.telemetry.broker import BrokerSettings
@@ -108,6 +108,8 @@ def test_plain_lines_tell_each_change_once(roster, clock):
     line = "2027-01-15T08:00:00Z\tbox\t1031 Arte\tok\t3.5\t-\t-\t-"
     assert ticker.news(roster.view(), NOW) == [line]
     assert ticker.news(roster.view(), NOW) == []
+    roster.take(Event("box", 0, NOW + 10, 1031, "low_mos", True))
+    assert ticker.news(roster.view(), NOW) == [line.removesuffix("-") + "low_mos"]
     clock.elapsed_s = 31
     assert ticker.news(roster.view(), NOW)[0].split("\t")[1:5] == ["box", "-", "silent", "-"]
 
