@@ -48,6 +48,7 @@ def _serve() -> None:
     import logging
 
     from probe.daemon.measuring.orders import Greeting
+    from probe.runtime.lean_imports import import_leanly
     from probe.video.pyav import pyav_fault
 
     logging.basicConfig(format="%(levelname)s: %(message)s")
@@ -57,6 +58,7 @@ def _serve() -> None:
         pickle.dump(message, replies)
         replies.flush()
 
+    import_leanly("numpy")
     settings = pickle.load(orders)
     if fault := pyav_fault():
         say(Greeting(fault, time.process_time()))
