@@ -41,10 +41,8 @@ def gaze_table() -> Iterator[str]:
 
 
 def _models() -> dict[str, SaliencyModel]:
-    frugal = SaliencyTracker()
-    frugal.frugal = True
     papers = [SaliencyTracker(name, face_detector()) for name in (_BASELINE, *PAPER_NAMES)]
-    defaults = [frugal, SaliencyTracker(), SaliencyTracker(detector=face_detector())]
+    defaults = [SaliencyTracker(), SaliencyTracker(detector=face_detector())]
     return {
         **{tracker.name: tracker for tracker in papers},
         **{name: model() for name, model in attention.MODELS.items()},

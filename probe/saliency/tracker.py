@@ -23,7 +23,6 @@ SALIENCY_NAMES = ("default", "flat", "centre", *PAPER_NAMES)
 _WITH_FACES = ("default", "semantic")
 _REFRESH_S = 0.23
 """Four times a second, once rounded up to whole frames."""
-_FRUGAL_REFRESH_S = 0.99
 _DETECTION_S = 0.68
 """Every third refresh. A detection costs as much as fifteen of them."""
 _BAR_SHAPE = (24, 32)
@@ -40,15 +39,11 @@ class SaliencyTracker:
             raise UsageError(f"unknown saliency '{name}'; use one of {', '.join(SALIENCY_NAMES)}")
         self._name = name
         self._detector = detector if name in _WITH_FACES else None
-        self.frugal = False
-        """Set it to save CPU: no faces, and one refresh a second."""
         self.reset()
 
     @property
     def name(self) -> str:
-        """What is in use, such as `default+faces`, `default` or `default+frugal`."""
-        if self.frugal:
-            return f"{self._name}+frugal"
+        """What is in use, such as `default+faces` or `default`."""
         return f"{self._name}+faces" if self._detector and self._detector.working else self._name
 
     @property
@@ -90,7 +85,7 @@ class SaliencyTracker:
         now_s, is_first = picture.time_s, not self._weights.size
         if not 0 < now_s - self._remembered_s <= _NEIGHBOUR_PERIODS * picture.period_s:
             self._painter.forget()
-        if self.frugal or not (self._detector and self._detector.working):
+        if not (self._detector and self._detector.working):
             self._detections.clear()
         elif now_s - self._detected_s >= _DETECTION_S:
             window = active_window(thumbnail.luma(picture.frame, _BAR_SHAPE))
@@ -101,4 +96,4 @@ class SaliencyTracker:
         usable = weights if weights.max() > 0 else np.ones(picture.grid)
         self._weights = np.ascontiguousarray(usable, np.float32)
         # A first map knows no motion, so the next picture replaces it.
-        self._due_s = now_s + (_FRUGAL_REFRESH_S if self.frugal else 0 if is_first else _REFRESH_S)
+        self._due_s = now_s + (0 if is_first else _REFRESH_S)

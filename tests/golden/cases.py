@@ -136,7 +136,7 @@ def observe(stream, mode):
     pipeline.finish()
     (service,) = pipeline.take_summary().services
     return {
-        "scores": {n: v for n, v in asdict(service.scores).items() if n != "measured_share"},
+        "scores": asdict(service.scores),
         "types": "".join(frame.type or "-" for frame in frames),
         "estimated": "".join(str(int(frame.estimated)) for frame in frames),
         "pts": [frames[0].pts, frames[-1].pts],

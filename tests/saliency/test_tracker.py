@@ -103,16 +103,11 @@ def test_nothing_is_remembered_across_a_gap_or_a_reset(name):
     assert np.array_equal(tracker.weigh(picture_of(moving_patch(9), 102)), fresh)
 
 
-@pytest.mark.parametrize(
-    ("frugal", "name", "refreshes", "detections"),
-    [(False, "default+faces", 18, 6), (True, "default+frugal", 4, 0)],
-)
-def test_work_is_done_a_few_times_in_four_seconds(frugal, name, refreshes, detections):
+def test_work_is_done_a_few_times_in_four_seconds():
     detector, image = CountingDetector(), texture(32, 32)
     tracker = SaliencyTracker("default", detector)
-    tracker.frugal = frugal
     maps = [tracker.weigh(picture_of(image, index)) for index in range(100)]
-    assert (tracker.name, len(set(map(id, maps))), detector.calls) == (name, refreshes, detections)
+    assert (tracker.name, len(set(map(id, maps))), detector.calls) == ("default+faces", 18, 6)
 
 
 def test_a_map_without_faces_never_runs_the_detector():

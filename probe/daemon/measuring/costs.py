@@ -11,6 +11,8 @@ from probe.video.picture import MACROBLOCK
 
 _FRAME_S, _MACROBLOCK_S, _BYTE_S = 0.3e-3, 0.25e-6, 0.07e-6
 """What one decoder takes."""
+_TWINS = 2.4
+"""Two decoders, and their difference."""
 _WEIGHING_S, _WEIGHING_MACROBLOCK_S = 0.5e-3, 0.15e-6
 _START_UP_S = 0.2
 _FACE_MODEL_S = 0.05
@@ -22,18 +24,18 @@ _FIRST_GUESS_S = 0.05
 
 def work_s(batch: Batch) -> dict[str, float]:
     """By method."""
-    every_s = references_s = weighing_s = 0.0
+    every_s = anchors_s = weighing_s = 0.0
     for job in batch.frames:
         header = job.frame.header
         macroblocks = header.geometry.width * header.geometry.height / MACROBLOCK**2
         decoding_s = _FRAME_S + _MACROBLOCK_S * macroblocks + _BYTE_S * job.frame.size
         every_s += decoding_s
-        references_s += decoding_s * (header.reference or job.frame.hit)
+        anchors_s += decoding_s * (header.type != "B" or job.frame.hit)
         if isinstance(job, Decode) and job.request:
             weighing_s += _WEIGHING_S + _WEIGHING_MACROBLOCK_S * macroblocks
     if batch.is_audit:
         return {AUDIT: every_s}
-    return {TWINS: 2 * every_s + weighing_s, PARTIAL: references_s + weighing_s}
+    return {TWINS: _TWINS * every_s + weighing_s, PARTIAL: anchors_s + weighing_s}
 
 
 class Speed:
