@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,14 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
+@pytest.fixture(autouse=True)
+def signal_mask():
+    """`run` blocks SIGHUP. Called in this process, it would do so for every later server too."""
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    yield
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 @pytest.fixture(scope="session")
 def corpus():
     path = Path(os.environ.get("PROBE_CORPUS", ROOT.parent / "shared" / "corpus"))
@@ -34,6 +43,8 @@ def cli():
 
     def run(*arguments, **options):
         options.setdefault("text", "input" not in options)
+        # Linux shares the CPU among sessions first, so other tests cannot starve an idle worker.
+        options.setdefault("start_new_session", True)
         command = [sys.executable, "-m", "probe", *map(str, arguments)]
         return subprocess.run(command, capture_output=True, timeout=120, check=False, **options)
 

@@ -12,7 +12,9 @@ LIST_MODULES = "print(json.dumps(sorted(sys.modules)))"
 
 def printed_by(script, *arguments):
     command = [sys.executable, "-c", f"import json, sys\n{script}\n{LIST_MODULES}", *arguments]
-    lines = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout
+    lines = subprocess.run(
+        command, capture_output=True, timeout=120, check=True, start_new_session=True
+    ).stdout
     *others, modules = map(json.loads, lines.splitlines())
     forbidden = [m for m in modules if any(f"{m}.".startswith(f"{name}.") for name in FORBIDDEN)]
     return others, forbidden

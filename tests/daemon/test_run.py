@@ -20,7 +20,8 @@ from tools.daemon.channel import Channel
 @contextmanager
 def daemon(*arguments, **environment):
     command = [sys.executable, "-m", "probe", "run", *map(str, arguments)]
-    with subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.PIPE) as process:
+    options = {"env": os.environ | environment, "start_new_session": True}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as process:
         try:
             yield process
         finally:

@@ -18,7 +18,14 @@ CONFIG = Config(FileAddress(Path("a.ts")), "box", interval=5, console=SerialPort
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 CLASSES = "Wakeup SystemClock ServiceManager Inbox Intake Analysis TunerWatch Reloader Loop"
 STARTS = ["Intake.start", "make_outlet.start", "TunerWatch.start", "Console.start"]
-STOPS = ["Measurer.close", "Console.close", "TunerWatch.close", "Intake.stop", "make_outlet.close"]
+STOPS = [
+    "Reporter.release",
+    "Measurer.close",
+    "Console.close",
+    "TunerWatch.close",
+    "Intake.stop",
+    "make_outlet.close",
+]
 
 
 def serve(config):
@@ -135,7 +142,7 @@ def test_an_error_of_the_input_or_the_loop_is_raised_after_all_has_stopped(parts
     parts.Loop.return_value.turn.side_effect = [outcome]
     with pytest.raises(ProbeError, match="gone"):
         serve(CONFIG)
-    assert steps(parts)[-5:] == STOPS
+    assert steps(parts)[-len(STOPS) :] == STOPS
 
 
 def test_an_input_that_cannot_open_never_goes_online(parts):

@@ -14,6 +14,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any, NamedTuple
 
 import probe
@@ -87,7 +88,8 @@ def _receive(sender: Sender, file: Path) -> list[dict[str, Any]]:
     settings.write_text(f"interval = {_ONE_INTERVAL_S}\nanalysis.faces = false\n")
     command = [sys.executable, "-m", "probe", "run", "--config", str(settings)]
     command += ["--input", f"{sender.scheme}://{endpoint}", "--decode", _DECODE]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as daemon:
+    # In a session of its own, its idle worker does not yield to this tool's other processes.
+    with subprocess.Popen(command, stdout=PIPE, stderr=PIPE, start_new_session=True) as daemon:
         try:
             assert daemon.stderr is not None
             if not any(b"is reading" in line for line in daemon.stderr):

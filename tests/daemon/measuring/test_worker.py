@@ -57,7 +57,8 @@ def daemon(lossy, monkeypatch):
     monkeypatch.setenv("WMBER_ANALYSIS_FACES", "false")
     monkeypatch.setenv("WMBER_ANALYSIS_AUDIT_INTERVAL_S", "0")
     command = [sys.executable, "-m", "probe", "run", "--input", lossy, "--interval", "1"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, start_new_session=True, **pipes) as process:
         try:
             assert holds_within(60, lambda: children(process.pid))
             yield process

@@ -10,9 +10,9 @@ from tests.support.video import intact, video_packets
 
 @pytest.mark.parametrize(
     ("conceal", "vectors", "expected"),
-    [(True, True, True), (True, False, False), (False, True, False)],
+    [(True, True, True), (True, False, False), (False, True, True)],
 )
-def test_only_the_viewer_exports_vectors_and_only_if_asked(conceal, vectors, expected):
+def test_a_decoder_exports_vectors_only_if_asked(conceal, vectors, expected):
     codec, packets = video_packets(intact())
     decoder = Decoder(CODECS[codec], Detail(vectors=vectors), conceal=conceal)
     outputs = [
