@@ -52,6 +52,7 @@ KEYS: dict[str, Reader] = {
     "analysis.audit_interval_s": number(0, _DAY_S),
     "measuring.wait_s": number(1, 600),
     "measuring.queue_mb": number(0.1, 1024),
+    "measuring.memory_mb": number(1, 1_000_000),
     "mqtt.version": choice(*MQTT_VERSIONS),
     "mqtt.prefix": lambda value, base: check_prefix(word(value, base)),
     "mqtt.username": word,

@@ -22,6 +22,7 @@ from probe.sources.address import Address, DvbAddress, HttpAddress
 from probe.sources.dvb.options import TapOptions
 from probe.telemetry.broker import BrokerSettings
 
+_RECEIVER_MEMORY_MB = 150.0
 _NEEDS = {
     "http.password_file": "http.username",
     "openwebif.username": "openwebif.url",
@@ -56,7 +57,7 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
         ),
         alarms=alarms,
         delivery=_delivery(values, environment) if "broker" in values else None,
-        measuring=MeasuringLimits(**_table(values, "measuring")),
+        measuring=_measuring_limits(values),
         http=HttpLogin(**_table(values, "http")),
         dvb=_tap_options(values, alarms) if adapter else TapOptions(),
         openwebif=_web_interface(_table(values, "openwebif"), address),
@@ -78,6 +79,12 @@ def _alarms(table: Values) -> AlarmRules:
             f"alarms.mos_raise_below ({rules.mos_raise_below}); raise it"
         )
     return rules
+
+
+def _measuring_limits(values: Values) -> MeasuringLimits:
+    """A box that is short of CPU is short of memory too."""
+    defaults = {"memory_mb": _RECEIVER_MEMORY_MB} if "cpu_budget" in values else {}
+    return MeasuringLimits(**defaults | _table(values, "measuring"))
 
 
 def _tap_options(values: Values, alarms: AlarmRules) -> TapOptions:

@@ -1,5 +1,6 @@
 """The configuration, checked and complete."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +27,7 @@ class Delivery:
 class MeasuringLimits:
     wait_s: float = 60.0
     queue_mb: float = 16.0
+    memory_mb: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ import pytest
 from probe.config.defaults import default_device_id, default_state_dir
 from probe.config.keys import KEYS
 from probe.config.load import load_config
-from probe.config.records import Config, Delivery, HttpLogin, SerialPort
+from probe.config.records import Config, Delivery, HttpLogin, MeasuringLimits, SerialPort
 from probe.errors import UsageError
 from probe.quality.alarms import AlarmRules
 from probe.receiver.serial_tuner import Dialect
@@ -31,6 +31,7 @@ def test_a_file_of_version_1_keeps_its_meaning():
     files = (HERE / "password", HERE / "ca.pem", HERE / "box.pem", Path("/keys/box.key"))
     broker = BrokerSettings("mqtts://broker.example.net", "3.1.1", "tv", "user", *files, 90)
     assert load_config(SAMPLE, {}, {}) == Config(
+        measuring=MeasuringLimits(memory_mb=150),
         input=UdpAddress("rtp", ip_address("239.1.2.3"), 5004, "eth1", ip_address("192.0.2.7")),
         device_id="box-1",
         interval=2.5,
@@ -167,3 +168,16 @@ def test_the_state_directory_is_the_unit_s_or_the_user_s():
 def test_the_manual_lists_every_key():
     manual = (ROOT / "docs" / "configuration.md").read_text()
     assert not [key for key in KEYS if f"`{key.removeprefix('tuner.patterns.')}`" not in manual]
+
+
+@pytest.mark.parametrize(
+    ("values", "memory_mb"),
+    [
+        ({}, float("inf")),
+        ({"cpu_budget": 0.1}, 150),
+        ({"cpu_budget": 0.1, "measuring.memory_mb": 300}, 300),
+    ],
+)
+def test_a_cpu_budget_brings_a_limit_on_memory(values, memory_mb):
+    config = load_config(None, {"WMBER_INPUT": "a.ts"}, values)
+    assert config.measuring.memory_mb == memory_mb

@@ -21,9 +21,9 @@ RUNS_HEADER = (
     *("Largest MOS error", "Input lost"),
 )
 _BURSTS_S, _RARE_S = (5, 35.3, 65.6, 95.9), 160
-_RARE_RATIOS = (0.15, 0.1, 0.075, 0.05)
+_RARE_RATIOS = (0.15, 0.125, 0.1, 0.075, 0.05)
 _CONSTANT_RATIOS, _CONSTANT_S = (0.5, 0.15), 120
-_MEMORY_S = 30
+_MEMORY_S, _MB = 30, ("55, 150", "40, 110")
 _LEAST_BUDGET = 0.01
 _NEAR_MOS = 0.15
 
@@ -55,7 +55,7 @@ def _live(path: Path, seconds: float, *options: str, faces: bool = True) -> Live
 
 def _under_budgets(path: Path, seconds: float, ratios: Sequence[float]) -> list[_Run]:
     decode_share = decoding_cpu_s(material.clean()) / material.SECONDS
-    budgets = [max(ratio * decode_share, _LEAST_BUDGET) for ratio in ratios]
+    budgets = sorted({max(ratio * decode_share, _LEAST_BUDGET) for ratio in ratios}, reverse=True)
     options = [[], *(["--cpu-budget", f"{budget:.4f}"] for budget in budgets)]
     with ThreadPoolExecutor(len(options)) as pool:
         free, *costs = pool.map(lambda each: _live(path, seconds, *each), options)
@@ -98,11 +98,11 @@ def targets(runs: int) -> Iterator[list[str]]:
         ("The same: `never`", "never", ("0.18", "0.10")),
     ):
         yield [name, f"{single_bursts.mean_error(single_bursts.outcomes(mode)):.3f}", *limits]
-    for name, mode, faces in (
-        ("The daemon's MB (Pss, with its worker), at rest and at its peak", "on-loss", True),
-        ("The same without faces", "on-loss", False),
-        ("The same with faces and `partial`", "partial", True),
+    budget = ("--cpu-budget", "0.3")
+    for name, options, faces, limits in (
+        ("The daemon's MB (Pss, with its worker), at rest and at its peak", budget, True, _MB),
+        ("The same without faces", budget, False, _MB),
+        ("The same with faces and no budget, so with no limit on memory", (), True, ("", "")),
     ):
-        meter = _live(material.damaged(), _MEMORY_S, "--decode", mode, faces=faces).meter
-        figures = f"{meter.resting_bytes / 1e6:.0f}, {meter.peak_bytes / 1e6:.0f}"
-        yield [name, figures, "55, 150", "40, 110"]
+        meter = _live(material.damaged(), _MEMORY_S, *options, faces=faces).meter
+        yield [name, f"{meter.resting_bytes / 1e6:.0f}, {meter.peak_bytes / 1e6:.0f}", *limits]

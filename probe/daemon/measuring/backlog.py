@@ -40,10 +40,12 @@ class Waiting:
 
 
 class Backlog:
-    """`methods` has the best first, and the cheapest last."""
+    """`methods_for` gives those that a batch may have: the best first, and the cheapest last."""
 
-    def __init__(self, methods: Sequence[str], wait_s: float, capacity_bytes: float) -> None:
-        self._methods, self._wait_s, self._capacity_bytes = methods, wait_s, capacity_bytes
+    def __init__(
+        self, methods_for: Callable[[Batch], Sequence[str]], wait_s: float, capacity_bytes: float
+    ) -> None:
+        self._methods_for, self._wait_s, self._capacity_bytes = methods_for, wait_s, capacity_bytes
         self._waiting: deque[Waiting] = deque()
         self._last_due_s = math.inf
 
@@ -101,11 +103,15 @@ class Backlog:
     ) -> str | None:
         """None if it is to be left out. `running` is the method of its pass, if that can go on."""
         first = self._waiting[0]
+        if not first.work_s:
+            return None
         if first.batch.is_audit:
             usable = [AUDIT]
+        elif first.batch.start:
+            usable = [*self._methods_for(first.batch)]
+        elif running:
+            usable = [running]
         else:
-            usable = [m for m in self._methods if first.batch.start or m == running]
-        if not (first.work_s and usable):
             return None
         for method in usable[:-1]:
             if self._can_all_have(method, now_s, seconds_for):

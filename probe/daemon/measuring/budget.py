@@ -10,7 +10,7 @@ from collections import deque
 from typing import NamedTuple
 
 WINDOW_S = 10.0
-_USED_SHARE = 0.95
+_USED_SHARE, _OVERRUN_S = 0.97, 0.008
 """A decoder cannot be interrupted within a picture."""
 _OWN_MARGIN = 1.1
 _RECENT_S = 3.0
@@ -54,7 +54,8 @@ class Budget:
     @property
     def spare_s(self) -> float:
         """In one window."""
-        return max(_USED_SHARE * self._allowance_s - _OWN_MARGIN * self._own_in_a_window_s(), 0)
+        reserved_s = _OWN_MARGIN * self._own_in_a_window_s() + _OVERRUN_S
+        return max(_USED_SHARE * self._allowance_s - reserved_s, 0)
 
     @property
     def credit_s(self) -> float:

@@ -1,4 +1,4 @@
-"""How much CPU time a batch will take. No I/O, no clock.
+"""How much CPU time and memory a batch will take. No I/O, no clock.
 
 A batch's *work* is what it would take on the machine where the constants here were measured. This
 machine's speed is first guessed from the worker's start-up, and then learnt from each batch.
@@ -20,6 +20,20 @@ _MEMORY_S = 1.0
 """Of work: an older batch says less about the speed now."""
 _FIRST_GUESS_S = 0.05
 """The guess from the start-up counts as so much work."""
+_PROCESSES_BYTES, _FACE_MODEL_BYTES = 88e6, 20e6
+"""The daemon and the worker, before any picture."""
+_BUFFER_BYTES_PER_PIXEL = 2.0
+"""At 8 bits, with the decoder's tables."""
+
+
+def twins_bytes(batch: Batch, *, faces: bool) -> float:
+    """Of both processes. Each decoder has as many buffers as `Decoder` stocks."""
+    geometry = batch.frames[0].frame.header.geometry
+    smaller, larger = sorted((geometry.reference_frames, batch.source.reorder_depth))
+    buffers = 2 * (larger + smaller // 2 + 2)
+    samples = geometry.width * geometry.height * (2 if geometry.sample_format[1] > 8 else 1)
+    pictures = buffers * samples * _BUFFER_BYTES_PER_PIXEL
+    return _PROCESSES_BYTES + faces * _FACE_MODEL_BYTES + pictures
 
 
 def work_s(batch: Batch) -> dict[str, float]:

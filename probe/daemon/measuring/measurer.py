@@ -23,11 +23,12 @@ from probe.config.records import Config
 from probe.daemon.clock import Clock
 from probe.daemon.measuring.backlog import Backlog, Waiting
 from probe.daemon.measuring.budget import WINDOW_S, Budget
-from probe.daemon.measuring.costs import Speed, work_s
+from probe.daemon.measuring.costs import Speed, twins_bytes, work_s
 from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS, Greeting, Order, Reply
 from probe.daemon.measuring.passes import Passes
 from probe.daemon.measuring.process import Link, WorkerError
 from probe.runtime.fault_log import FaultLog
+from probe.saliency.model import find_model
 from probe.settings import Settings
 from probe.video.damage.deferral import Batch
 
@@ -74,9 +75,13 @@ class Measurer:
         self, config: Config, clock: Clock, start_worker: Callable[[Settings], Link]
     ) -> None:
         self._settings, self._clock, self._start_worker = config.analysis, clock, start_worker
-        self._methods = (PARTIAL,) if config.analysis.decode == "partial" else (TWINS, PARTIAL)
+        self._best_method = PARTIAL if config.analysis.decode == "partial" else TWINS
+        self._has_face_model = config.analysis.faces and bool(
+            find_model(config.analysis.face_model)
+        )
         limits = config.measuring
-        self._backlog = Backlog(self._methods, limits.wait_s, limits.queue_mb * 1e6)
+        self._memory_bytes = limits.memory_mb * 1e6
+        self._backlog = Backlog(self._methods_for, limits.wait_s, limits.queue_mb * 1e6)
         self._budget = Budget(config.cpu_budget, clock.monotonic(), clock.cpu())
         self._speed, self._passes = Speed(), Passes()
         self._link: Link | None = None
@@ -176,6 +181,10 @@ class Measurer:
 
     # Orders
 
+    def _methods_for(self, batch: Batch) -> tuple[str, ...]:
+        fits = twins_bytes(batch, faces=self._has_face_model) <= self._memory_bytes
+        return (TWINS, PARTIAL) if fits and self._best_method == TWINS else (PARTIAL,)
+
     def _begin_next(self, now_s: float) -> None:
         running = self._passes.running_method(self._backlog.first().batch.source)
         is_allowed = self.can_decode and now_s >= self._resting_until_s
@@ -192,7 +201,7 @@ class Measurer:
     def _send(self, waiting: Waiting, method: str | None, now_s: float) -> None:
         batch, order = waiting.batch, None
         if method:
-            order = self._passes.order_for(batch, method, is_reduced=method != self._methods[0])
+            order = self._passes.order_for(batch, method, is_reduced=method != self._best_method)
         if order := order or self._passes.order_to_skip(batch):
             assert self._link is not None
             work = waiting.work_s[method] if method else 0

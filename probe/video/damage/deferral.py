@@ -52,6 +52,8 @@ class Source:
 
     codec: Codec
     note_hidden_damage: Callable[[], None]
+    reorder_depth: int = 0
+    """The most frames yet that were sent before one and are shown after it."""
 
 
 @dataclass(slots=True, eq=False)
@@ -166,6 +168,8 @@ class _Pass:
         if self._ends_before(job.frame):
             start = replace(self._start, entry=job.frame) if _is_entry(job.frame) else None
             self._hand_on(Batch(self._source, start))
+        overtaking = sum(each.frame.time > job.frame.time for each in self._batch.frames[-16:])
+        self._source.reorder_depth = max(self._source.reorder_depth, overtaking)
         self._batch.frames.append(job)
         tickets = {job.serial: Ticket()} if job.request else {}
         self._batch.tickets |= tickets

@@ -125,6 +125,12 @@ def test_where_the_twins_would_be_late_the_partial_method_measures():
     assert box.busiest_share() <= 0.03
 
 
+@pytest.mark.parametrize(("memory_mb", "method"), [(88, PARTIAL), (95, TWINS)])
+def test_the_twins_are_used_only_where_they_fit_in_the_memory(memory_mb, method):
+    box = Box(at(3), None, measuring=MeasuringLimits(memory_mb=memory_mb)).run(8).finish()
+    assert (set(box.column("method")), set(box.methods)) == ({"measured"}, {method})
+
+
 @pytest.mark.parametrize(
     "options",
     [
