@@ -10,8 +10,6 @@ from collections import deque
 from typing import NamedTuple
 
 WINDOW_S = 10.0
-_USED_SHARE, _OVERRUN_S = 0.97, 0.008
-"""A decoder cannot be interrupted within a picture."""
 _OWN_MARGIN = 1.1
 _RECENT_S = 3.0
 _SAMPLE_STEP_S = 0.1
@@ -32,6 +30,8 @@ class Budget:
 
     def __init__(self, share: float | None, now_s: float, own_s: float) -> None:
         self._allowance_s = share * WINDOW_S if share else math.inf
+        self.overrun_s = 0.0
+        """By how much the worker may pass a grant."""
         self._latest = _Sample(now_s, own_s, 0)
         self._samples = deque([self._latest])
         self._availability = 1.0
@@ -54,8 +54,8 @@ class Budget:
     @property
     def spare_s(self) -> float:
         """In one window."""
-        reserved_s = _OWN_MARGIN * self._own_in_a_window_s() + _OVERRUN_S
-        return max(_USED_SHARE * self._allowance_s - reserved_s, 0)
+        reserved_s = _OWN_MARGIN * self._own_in_a_window_s() + self.overrun_s
+        return max(self._allowance_s - reserved_s, 0)
 
     @property
     def credit_s(self) -> float:

@@ -58,6 +58,11 @@ class Speed:
         self._has_learnt = False
         self.start_up_s = _START_UP_S + _FACE_MODEL_S
 
+    @property
+    def longest_step_s(self) -> float:
+        """An HD entry picture or a large import, neither of which can be interrupted."""
+        return self.start_up_s / 10
+
     def cpu_s(self, work_s: float) -> float:
         return work_s * self._cpu_s / self._work_s
 

@@ -150,6 +150,7 @@ class Measurer:
         if not is_free or self._link_cpu_s > before_s:
             self._moved_s = now_s
         worker_s = self._ended_cpu_s + self._link_cpu_s
+        self._budget.overrun_s = self._speed.longest_step_s
         self._budget.note(now_s, self._clock.cpu(), worker_s, was_free_to_run=is_free)
 
     def _grant(self, link: Link) -> None:
