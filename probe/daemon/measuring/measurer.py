@@ -220,6 +220,9 @@ class Measurer:
                 _log.warning("%s, so damage is estimated from headers", message.fault)
                 self.can_decode = False
                 self._end_worker()
+            elif self._backlog and not self._backlog.first().batch.is_audit:
+                # If the start has taken too long for this loss, it still serves the next.
+                self._quiet_from_s = now_s + _QUIET_S
         elif isinstance(message, Reply):
             self._note_reply(message, now_s)
 

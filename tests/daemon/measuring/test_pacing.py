@@ -62,7 +62,7 @@ class PacedWorker(InstantWorker):
 
     def end(self):
         self.cpu_s()
-        self.is_alive = False
+        self.is_alive, self.ended_s = False, self.box.daemon.now_s
 
 
 class Box(Rig):
@@ -244,10 +244,10 @@ def test_a_worker_that_never_gets_to_start_is_ended_and_nothing_piles_up_behind_
 
 def test_one_slow_start_does_not_end_all_measuring(monkeypatch):
     monkeypatch.setattr(measurer, "_SPEED_TRUSTED_S", 20)
-    box = Box(at(3, 15, 35, 41), None, decode="partial", measuring=MeasuringLimits(wait_s=10))
+    box = Box(at(3, 49, 55), None, decode="partial", measuring=MeasuringLimits(wait_s=10))
     box.start_up_s = 9
     box.run(14).start_up_s = START_UP_S
-    box.run(44).finish()
+    box.run(58).finish()
     methods = [report["method"] for report in box.sent["report"] if report["damaged_frames"]]
     assert (methods[0], methods[-1], len(box.workers)) == ("estimated", "measured", 2)
 
@@ -261,6 +261,15 @@ def test_a_restart_of_the_analysis_holds_no_report_and_frees_the_decoders(monkey
     assert sum(box.column("analysis_restarts"))
     assert len(box.sent["report"]) >= 9
     assert len(box.workers[0]._bench._workers) == 1
+
+
+def test_a_worker_that_started_too_late_for_one_loss_stays_for_the_next():
+    box = Box(at(5), 0.022, decode="partial")
+    box.start_up_s = 1
+    box.run(110)
+    methods = [report["method"] for report in box.sent["report"] if report["damaged_frames"]]
+    assert (methods[0], len(box.workers)) == ("estimated", 1)
+    assert box.workers[0].ended_s > 5 + 60 + 25
 
 
 def test_a_box_with_no_idle_time_gives_estimates_in_time():
