@@ -244,10 +244,10 @@ def test_a_worker_that_never_gets_to_start_is_ended_and_nothing_piles_up_behind_
 
 def test_one_slow_start_does_not_end_all_measuring(monkeypatch):
     monkeypatch.setattr(measurer, "_SPEED_TRUSTED_S", 20)
-    box = Box(at(3, 49, 55), None, decode="partial", measuring=MeasuringLimits(wait_s=10))
+    box = Box(at(3, 69, 75), None, decode="partial", measuring=MeasuringLimits(wait_s=10))
     box.start_up_s = 9
     box.run(14).start_up_s = START_UP_S
-    box.run(58).finish()
+    box.run(78).finish()
     methods = [report["method"] for report in box.sent["report"] if report["damaged_frames"]]
     assert (methods[0], methods[-1], len(box.workers)) == ("estimated", "measured", 2)
 
