@@ -25,7 +25,7 @@ _BRISK_TICK_S, _LAZY_TICK_S = 0.5, 1.0
 _LAZY_INTERVAL_S = 4.0
 _SOURCE_STUCK_S = 60.0
 _BATCH_BYTES = 1 << 20
-_LAST_MEASURING_S = 5.0
+_LAST_MEASURING_S = 8.0
 _SHORTEST_IDLE_S = 2.0
 """Some players let go of the tuner for a moment at each retune."""
 

@@ -120,13 +120,14 @@ class Backlog:
         return cheapest if now_s + seconds_for(first.work_s[cheapest]) <= first.due_s else None
 
     def _can_all_have(self, method: str, now_s: float, seconds_for: SecondsFor) -> bool:
+        is_stopping = self._last_due_s < math.inf
+        share = 1 if is_stopping else _LUXURY_SHARE
         total_s = 0.0
         for each in self._waiting:
             total_s += each.work_s.get(method, each.least_work_s)
-            time_left_s = _LUXURY_SHARE * (each.due_s - now_s)
-            if each.work_s and seconds_for(_MARGIN * total_s) > time_left_s:
+            if each.work_s and seconds_for(_MARGIN * total_s) > share * (each.due_s - now_s):
                 return False
-        return self._size() - self._waiting[0].size <= _LUXURY_SHARE * self._capacity_bytes
+        return self._size() - self._waiting[0].size <= share * self._capacity_bytes
 
     def _size(self) -> int:
         return sum(each.size for each in self._waiting)
