@@ -58,6 +58,7 @@ class Monitor:
             Mode.ON_LOSS if self._is_partial else Mode(settings.decode),
             vectors=scorer.saliency.reads_vectors,
             clean_pictures=settings.keep_maps,
+            defers=defer is not None,
         )
         self._watch = HiddenDamageWatch(settings.audit_interval_s)
         self._scorer, self._new_pool, self._frame_rate = scorer, new_pool, frame_rate

@@ -26,6 +26,8 @@ class AuditPlan:
         self.found_damage = False
         self.frames_to_measure: list[AssessedFrame] = []
         """If it finds damage: the GOP as it was at the audit's end, and the frames since."""
+        self.reserved: set[int] = set()
+        """The serials of the frames that have moved on meanwhile."""
         self._state = _State.RUNNING
         self._entry, self._unsent_parameters = entry, entry.parameters
         self._frames = 0

@@ -17,11 +17,14 @@ from probe.video.damage.jobs import (
     AuditProgress,
     Decode,
     EndAudit,
+    ForgetAudit,
     Job,
     Measured,
     NoPicture,
     PassId,
     Release,
+    Reserve,
+    Result,
     Start,
     Stop,
 )
@@ -113,12 +116,13 @@ class DeferringWorker:
         self, codec: Codec, take: Callable[[Batch], None], note_hidden_damage: Callable[[], None]
     ) -> None:
         self._passes = {each: _Pass(Source(codec, note_hidden_damage), take) for each in PassId}
-        self._audit = Batch(Source(codec, note_hidden_damage))
-        self._take = take
+        self._codec, self._take, self._note_hidden_damage = codec, take, note_hidden_damage
+        self._audit: _Audit | None = None
         self._answers: list[Answer[Ticket]] = []
 
     def submit(self, job: Job) -> None:
-        self._answers.append(self._defer(job))
+        answer = self._defer(job)
+        self._answers.append([*answer, *(self._audit.news() if self._audit else ())])
 
     def collect(self, *, wait: bool) -> Sequence[Answer[Ticket]]:
         answers, self._answers = self._answers, []
@@ -135,20 +139,57 @@ class DeferringWorker:
                 self._passes[job.pass_id].start(job)
                 return []
             case Decode():
-                tickets = self._passes[job.pass_id].decode(job).items()
+                reserved = self._audit.reserved.get(job.serial) if self._audit else None
+                tickets = self._passes[job.pass_id].decode(job, reserved).items()
                 # Of two fields, the deeper is kept. One with a ticket may prove to be that.
                 return [Measured(job.pass_id, at, ticket, False, depth=1) for at, ticket in tickets]
             case Stop() | Release():
                 self._passes[job.pass_id].end(job)
                 return []
             case AuditFrame():
-                self._audit.frames.append(job)
-                return [AuditProgress(found_damage=False, ended=False)]
+                self._open_audit().batch.frames.append(job)
+                return []
             case EndAudit():
-                audit, self._audit = self._audit, Batch(self._audit.source)
-                self._take(replace(audit, ending=[job]))
-                return [AuditProgress(found_damage=False, ended=True)]
+                self._open_audit().batch.ending.append(job)
+                self._take(self._open_audit().batch)
+                return []
+            case Reserve(serial):
+                ticket = self._open_audit().reserved[serial] = _bystander(serial, is_open=False)
+                return [Measured(PassId.DAMAGE, serial, ticket, False, depth=1)]
+            case ForgetAudit():
+                self._open_audit().forget(self._note_hidden_damage)
+                self._audit = None
+                return []
         assert_never(job)
+
+    def _open_audit(self) -> "_Audit":
+        self._audit = self._audit or _Audit(self._codec)
+        return self._audit
+
+
+class _Audit:
+    """No report waits for it. If it finds damage, the tickets of its frames are opened again."""
+
+    def __init__(self, codec: Codec) -> None:
+        self._outcome = Ticket()
+        self._found_damage = self._has_told = False
+        self.batch = Batch(Source(codec, self._note_damage), bystanders={0: self._outcome})
+        self.reserved: dict[int, Ticket] = {}
+
+    def news(self) -> list[Result[Ticket]]:
+        if self._outcome.is_open or self._has_told:
+            return []
+        self._has_told = True
+        return [AuditProgress(self._found_damage, ended=True)]
+
+    def forget(self, note_hidden_damage: Callable[[], None]) -> None:
+        """What it finds, or has found, still counts for the frames to come."""
+        self.batch.source.note_hidden_damage = note_hidden_damage
+        if self._found_damage:
+            note_hidden_damage()
+
+    def _note_damage(self) -> None:
+        self._found_damage = True
 
 
 class _Pass:
@@ -162,8 +203,8 @@ class _Pass:
         self._start, self._last_reference = job, None
         self._batch = Batch(self._source, job, is_first=True)
 
-    def decode(self, job: Decode) -> dict[int, Ticket]:
-        """Returns the new tickets."""
+    def decode(self, job: Decode, reserved: Ticket | None) -> dict[int, Ticket]:
+        """Returns the new tickets. `reserved` is one that the frame has left with already."""
         assert self._start is not None
         if self._ends_before(job.frame):
             start = replace(self._start, entry=job.frame) if _is_entry(job.frame) else None
@@ -171,14 +212,15 @@ class _Pass:
         overtaking = sum(each.frame.time > job.frame.time for each in self._batch.frames[-16:])
         self._source.reorder_depth = max(self._source.reorder_depth, overtaking)
         self._batch.frames.append(job)
-        tickets = {job.serial: Ticket()} if job.request else {}
+        tickets = {job.serial: reserved or Ticket()} if job.request else {}
+        for ticket in tickets.values():
+            ticket.is_open, ticket.result, ticket.is_bystander = True, None, False
         self._batch.tickets |= tickets
         if job.frame.header.reference:
             before, self._last_reference = self._last_reference, job
             may_withhold = job.request and self._source.codec.shows_reference_after_next
             if may_withhold and before and not before.request:
-                intact: Measured[object] = Measured(job.pass_id, before.serial, None, False)
-                tickets[before.serial] = Ticket(result=intact, is_bystander=True)
+                tickets[before.serial] = _bystander(before.serial, is_open=True)
                 self._batch.bystanders[before.serial] = tickets[before.serial]
         return tickets
 
@@ -204,6 +246,11 @@ class _Pass:
     def _hand_on(self, following: Batch) -> None:
         batch, self._batch = self._batch, following
         self._take(batch)
+
+
+def _bystander(serial: int, *, is_open: bool) -> Ticket:
+    intact: Measured[object] = Measured(PassId.DAMAGE, serial, None, hidden_damage=False)
+    return Ticket(is_open, intact, is_bystander=True)
 
 
 def _is_entry(frame: CodedFrame) -> bool:

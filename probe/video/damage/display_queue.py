@@ -25,7 +25,7 @@ class DisplayQueue(Generic[Measurement]):
             FieldPairs() if first.header.geometry.pictures_are_fields else None
         )
 
-    def __contains__(self, serial: int) -> bool:
+    def __contains__(self, serial: object) -> bool:
         return serial in self._waiting
 
     def add(self, assessed: AssessedFrame, *, estimated: bool, frozen: bool) -> None:

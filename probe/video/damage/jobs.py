@@ -105,7 +105,19 @@ class EndAudit:
     """Look at the audit's last frames, and free its decoder."""
 
 
-Job = Start | Decode | Stop | Release | AuditFrame | EndAudit
+@dataclass(frozen=True, slots=True)
+class Reserve:
+    """Where the policy `defers`: the frame moves on, but an audit may yet have it requested."""
+
+    serial: int
+
+
+@dataclass(frozen=True, slots=True)
+class ForgetAudit:
+    """Where the policy `defers`: the reserved frames stay as they are, whatever the audit finds."""
+
+
+Job = Start | Decode | Stop | Release | AuditFrame | EndAudit | Reserve | ForgetAudit
 
 
 # Results

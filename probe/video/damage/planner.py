@@ -23,7 +23,7 @@ What always holds:
 `plan` and `finish` are generators, so that a result that comes at once counts for the next job.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 from probe.video.damage.audit_plan import AuditPlan
@@ -32,10 +32,12 @@ from probe.video.damage.gop import Gop
 from probe.video.damage.jobs import (
     AuditProgress,
     Detail,
+    ForgetAudit,
     Job,
     Measured,
     PassId,
     Request,
+    Reserve,
     Result,
     Withheld,
 )
@@ -45,6 +47,8 @@ from probe.video.damage.reach import AssessedFrame, ReferenceTracker
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.syntax.codec import Codec, HeaderParser
 
+_MOST_RESERVED_FRAMES = 250
+"""They are kept until the audit's answer, which a tight budget can put off for long."""
 _MOST_DEBLOCKED_PIXELS = 1280 * 720
 """The loop filter is a quarter of the decoding, and moves a larger picture's 1 - WMBER by 1 %."""
 
@@ -99,11 +103,15 @@ class Planner:
                 yield from self._pass_by(each, latest)
         if self._may_audit(latest):
             yield from self._audit_frame(latest)
+        if self._audit and self._policy.defers and chosen is None:
+            yield from self._reserve(self._audit, latest)
 
     def finish(self) -> Iterator[Job]:
         """The sequence has ended. Each job must be answered before the next is drawn."""
         if self._audit:
             yield from self._end_audit(self._audit)
+        if self._audit and self._policy.defers:
+            yield from self._forget_audit()
         for each in self._passes:
             yield from each.release()
 
@@ -122,7 +130,8 @@ class Planner:
 
     def awaits(self, serial: int) -> bool:
         """Whether more may be learnt of a frame. During an audit, that is so of every frame."""
-        return self._audit is not None or self._damage.awaits(serial) or self._survey.awaits(serial)
+        is_audited = self._audit is not None and not self._policy.defers
+        return is_audited or self._damage.awaits(serial) or self._survey.awaits(serial)
 
     def withholds(self, serial: int) -> bool:
         return self._damage.withholds(serial)
@@ -236,12 +245,29 @@ class Planner:
             self._audit = None
             frames = audit.frames_to_measure
             if audit.found_damage and frames and self._policy.mode is not Mode.NEVER:
-                yield from self._measure_audited(frames)
+                yield from self._measure_audited(frames, audit.reserved)
+            if self._policy.defers:
+                yield from self._forget_audit()
 
-    def _measure_audited(self, frames: Sequence[AssessedFrame]) -> Iterator[Job]:
+    def _reserve(self, audit: AuditPlan, latest: AssessedFrame) -> Iterator[Job]:
+        if len(audit.reserved) >= _MOST_RESERVED_FRAMES:
+            yield from audit.end(self._gop.frames)
+            yield from self._forget_audit()
+        elif self._queue.needs_picture(latest.serial):
+            audit.reserved.add(latest.serial)
+            yield Reserve(latest.serial)
+
+    def _forget_audit(self) -> Iterator[Job]:
+        self._audit = None
+        yield ForgetAudit()
+
+    def _measure_audited(
+        self, frames: Sequence[AssessedFrame], reserved: Container[int]
+    ) -> Iterator[Job]:
         self._watch.note_hidden_damage()
         yield from self._damage.stop()
-        waiting = [f for f in frames if f.serial in self._queue and not self.awaits(f.serial)]
+        within_reach = reserved if self._policy.defers else self._queue
+        waiting = [f for f in frames if f.serial in within_reach and not self.awaits(f.serial)]
         yield from self._catch_up(self._damage, frames, frames[-1], requested=waiting)
 
 

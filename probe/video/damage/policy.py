@@ -26,6 +26,8 @@ class Policy:
     """Pictures carry their motion vectors."""
     clean_pictures: bool = False
     """The caller looks at undamaged pictures too."""
+    defers: bool = False
+    """The worker gives tickets for results, so no frame need be held back for an audit."""
 
 
 class HiddenDamageWatch:

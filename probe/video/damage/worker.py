@@ -13,6 +13,7 @@ from probe.video.damage.jobs import (
     AuditProgress,
     Decode,
     EndAudit,
+    ForgetAudit,
     Job,
     Measured,
     Measurement,
@@ -20,6 +21,7 @@ from probe.video.damage.jobs import (
     PassId,
     Release,
     Request,
+    Reserve,
     Result,
     Start,
     Stop,
@@ -78,6 +80,8 @@ class InlineWorker(Generic[Measurement]):
             case EndAudit():
                 audit, self._audit = self._audit, None
                 return [AuditProgress(bool(audit and audit.finds_damage_at_end()), ended=True)]
+            case Reserve() | ForgetAudit():
+                return []
         assert_never(job)
 
     def _result(self, job: Decode | Stop, found: Finding | Withheld) -> Result[Measurement]:

@@ -18,20 +18,20 @@ from tests.support.video import drifting, run, scores, with_burst
 from tools import streams
 
 
-def deferred(stream, choose, decode="on-loss"):
-    service = deferred_service(stream, choose, decode)
+def deferred(stream, choose, decode="on-loss", audit_interval_s=0):
+    service = deferred_service(stream, choose, decode, audit_interval_s)
     return service.draft.scores() if service.draft else service.scores
 
 
-def deferred_service(stream, choose, decode="on-loss"):
+def deferred_service(stream, choose, decode="on-loss", audit_interval_s=0):
     """With its draft, after each batch was done by the method that `choose` gives, or left out."""
-    settings = Settings(decode=decode, faces=False, audit_interval_s=0)
+    settings = Settings(decode=decode, faces=False, audit_interval_s=audit_interval_s)
     passes, bench, tickets = Passes(), Bench(settings), []
 
     def do(batch):
         tickets.extend([*batch.tickets.values(), *batch.bystanders.values()])
         method = batch.frames and (AUDIT if batch.is_audit else choose())
-        if method and (batch.start or method == passes.running_method(batch.source)):
+        if method and (batch.start or method in (AUDIT, passes.running_method(batch.source))):
             order = passes.order_for(batch, method, is_reduced=False)
         else:
             order = passes.order_to_skip(batch)
@@ -53,6 +53,13 @@ def test_with_every_batch_done_the_scores_are_those_of_analyze(name, decode, met
     for loss, stream in spoilt_streams(name).items():
         wanted = asdict(scores(stream, decode=decode, audit_interval_s=0))
         assert asdict(deferred(stream, lambda: method, decode)) == pytest.approx(wanted), loss
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_what_an_audit_finds_is_measured_from_its_first_frame_on(name):
+    stream = spoilt_streams(name)["hidden loss in the first GOP"]
+    found = deferred(stream, lambda: TWINS, audit_interval_s=60)
+    assert asdict(found) == pytest.approx(asdict(scores(stream)))
 
 
 @pytest.mark.parametrize("name", STREAMS)
