@@ -80,8 +80,8 @@ def test_a_selection_closes_the_old_service_s_report_at_once():
     rig.daemon.inbox.mark(Selection(2))
     rig.channel = Channel(2, 0x200)
     rig.run(6)
-    assert rig.column("service_id") == [1, 1, 2]
-    assert rig.column("duration") == [2, 1, 3]
+    assert rig.column("service_id") == [1, 1, 2, 2]
+    assert rig.column("duration") == [2, 1, 1, 2]
     assert (sum(rig.column("damaged_frames")), rig.column("wmber")[-1]) == (0, 1)
 
 
