@@ -12,11 +12,22 @@ if TYPE_CHECKING:
 
 MACROBLOCK = 16
 LUMA, BLUE_DIFFERENCE, RED_DIFFERENCE = 0, 1, 2
+_BUFFERS_IN_TRANSIT = 2
+"""The picture that is being decoded, and one that the decoder lets go of only once it has begun."""
 
 
 def grid_shape(width: int, height: int) -> tuple[int, int]:
     """Rows and columns of macroblocks that cover a picture."""
     return -(-height // MACROBLOCK), -(-width // MACROBLOCK)
+
+
+def buffers_needed(references: int, reorder_depth: int) -> int:
+    """A decoder keeps references, and pictures that wait to be shown. Many are both.
+
+    In broadcast and in x264's and x265's streams, that is true of over half of the smaller group.
+    """
+    smaller, larger = sorted((references, reorder_depth))
+    return larger + smaller // 2 + _BUFFERS_IN_TRANSIT
 
 
 def plane_array(frame: "av.VideoFrame", index: int, step: int = 1) -> ByteArray:

@@ -7,7 +7,7 @@ machine's speed is first guessed from the worker's start-up, and then learnt fro
 from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS
 from probe.video.damage.deferral import Batch
 from probe.video.damage.jobs import Decode
-from probe.video.picture import MACROBLOCK
+from probe.video.picture import MACROBLOCK, buffers_needed
 
 _FRAME_S, _MACROBLOCK_S, _BYTE_S = 0.3e-3, 0.25e-6, 0.07e-6
 """What one decoder takes."""
@@ -27,10 +27,9 @@ _BUFFER_BYTES_PER_PIXEL = 2.0
 
 
 def twins_bytes(batch: Batch, *, faces: bool) -> float:
-    """Of both processes. Each decoder has as many buffers as `Decoder` stocks."""
+    """Of both processes."""
     geometry = batch.frames[0].frame.header.geometry
-    smaller, larger = sorted((geometry.reference_frames, batch.source.reorder_depth))
-    buffers = 2 * (larger + smaller // 2 + 2)
+    buffers = 2 * buffers_needed(geometry.reference_frames, batch.source.reorder_depth)
     samples = geometry.width * geometry.height * (2 if geometry.sample_format[1] > 8 else 1)
     pictures = buffers * samples * _BUFFER_BYTES_PER_PIXEL
     return _PROCESSES_BYTES + faces * _FACE_MODEL_BYTES + pictures

@@ -17,7 +17,6 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from probe.config.records import Config
 from probe.daemon.clock import Clock
@@ -99,8 +98,7 @@ class Measurer:
 
     def take(self, batch: Batch) -> None:
         now_s = self._clock.monotonic()
-        is_allowed = self.can_decode and now_s >= self._resting_until_s
-        if not is_allowed or (batch.is_audit and not self._may_audit(batch, now_s)):
+        if not self._may_work(now_s) or (batch.is_audit and not self._may_audit(batch, now_s)):
             self._backlog.leave_out(batch)
         elif not self._backlog.offer(batch, now_s, self._seconds_for):
             self._doubt_speed(now_s)
@@ -173,6 +171,9 @@ class Measurer:
             cpu_s += max(task.expected_s - (self._link_cpu_s - task.began_cpu_s), 0)
         return self._budget.seconds_for(cpu_s)
 
+    def _may_work(self, now_s: float) -> bool:
+        return self.can_decode and now_s >= self._resting_until_s
+
     def _may_audit(self, batch: Batch, now_s: float) -> bool:
         saved_s = _AUDIT_SHARE * self._budget.spare_s * max(now_s - self._audited_s, 1) / WINDOW_S
         if saved_s < self._speed.start_up_s + self._speed.cpu_s(work_s(batch)[AUDIT]):
@@ -188,9 +189,9 @@ class Measurer:
 
     def _begin_next(self, now_s: float) -> None:
         running = self._passes.running_method(self._backlog.first().batch.source)
-        is_allowed = self.can_decode and now_s >= self._resting_until_s
-        choose = partial(self._backlog.method_for_first, running, now_s, self._seconds_for)
-        method = choose() if is_allowed else None
+        method = None
+        if self._may_work(now_s):
+            method = self._backlog.method_for_first(running, now_s, self._seconds_for)
         if method and self._link is None:
             # The method is chosen anew once the start has shown how fast this machine is.
             self._task = _Task(self._speed.start_up_s, 0, now_s + _LONGEST_CHORE_S)

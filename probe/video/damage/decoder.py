@@ -18,11 +18,10 @@ import av
 from probe.video.damage.jobs import Detail
 from probe.video.frames.coded import CodedFrame
 from probe.video.limits import MAX_PICTURE_PIXELS
+from probe.video.picture import buffers_needed
 from probe.video.syntax.codec import Codec
 
 _MAX_HELD_FRAMES = 40
-_BUFFERS_IN_TRANSIT = 2
-"""The picture that is being decoded, and one that the decoder lets go of only once it has begun."""
 
 
 class _Token:
@@ -107,13 +106,8 @@ class Decoder:
         return outputs
 
     def _buffers_needed(self, references: int) -> int:
-        """It keeps references, and pictures that wait to be shown. Many are both.
-
-        In broadcast and in x264's and x265's streams, that is true of over half of the smaller
-        group. The decoder knows the reorder depth once it has seen a picture.
-        """
-        smaller, larger = sorted((references, self._context.reorder_depth))
-        return larger + smaller // 2 + _BUFFERS_IN_TRANSIT
+        """The decoder knows the reorder depth once it has seen a picture."""
+        return buffers_needed(references, self._context.reorder_depth)
 
     def _reclaim(self) -> None:
         self._spares += (frame for token, frame in self._in_use if token() is None)
