@@ -10,11 +10,13 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
-from probe.fleet.records import Event, Message, Rejection, Removal, Report, Status
+from probe.fleet import labels
+from probe.fleet.records import Event, Evidence, Message, Rejection, Removal, Report, Status
 from probe.runtime.text import printable
 from probe.telemetry.messages import SCHEMA
 
 MAX_PAYLOAD_BYTES = 16_384
+MAX_EVIDENCE_BYTES = 65_536
 _MAX_FIELDS = 200
 _MAX_TEXT_CHARACTERS = 128
 _MAX_NUMBER = 2**53
@@ -24,13 +26,21 @@ _ROUNDING = 1e-6
 
 COUNTS = ("frames", "damaged_frames", "lost_frames", "continuity_errors", "transport_errors")
 _SHARE = (-_ROUNDING, 1 + _ROUNDING)
+_OPINION = (1 - _ROUNDING, 5 + _ROUNDING)
 _RANGES = {
-    "mos": (1 - _ROUNDING, 5 + _ROUNDING),
-    "wmber": _SHARE,
-    "damaged_share": _SHARE,
-    **dict.fromkeys(COUNTS, (0, _MAX_NUMBER)),
+    **dict.fromkeys(("mos", "mos_coding", "mos_scrambled", "mos_overall"), _OPINION),
+    **dict.fromkeys(("wmber", "damaged_share"), _SHARE),
+    **dict.fromkeys((*COUNTS, "worker_failures", "black_s", "still_s"), (0, _MAX_NUMBER)),
+    "intervals": (1, _MAX_NUMBER),
 }
-_SCORES = ("mos", "mos_uncertainty", "wmber", "wmber_normalised", "damaged_share")
+_STATES_OF_SCORE = {
+    **dict.fromkeys(
+        ("mos", "mos_uncertainty", "wmber", "wmber_normalised", "damaged_share"), ("ok",)
+    ),
+    **dict.fromkeys(("mos_coding", "mos_overall"), ("ok", "scrambled")),
+    "mos_scrambled": ("scrambled",),
+}
+"""In any other state the score is unknown, whatever the report says."""
 _NOT_MEASUREMENTS = {
     *("schema", "device", "boot", "time", "service_id"),
     # The collector's own fields, and what VictoriaMetrics would take for its other measurements.
@@ -43,13 +53,15 @@ _Fields = Mapping[str, object]
 
 def decode(topic: str, payload: bytes | bytearray) -> Message | Rejection:
     """The device is the one in the topic, which the broker's access rules vouch for."""
-    if len(payload) > MAX_PAYLOAD_BYTES:
+    if len(payload) > (MAX_EVIDENCE_BYTES if topic.endswith("/evidence") else MAX_PAYLOAD_BYTES):
         return Rejection.OVERSIZED
     try:
         _, level, kind = topic.split("/")
         device = printable(level)
-        if not 0 < len(device) <= _MAX_TEXT_CHARACTERS or kind not in _READERS:
+        if not 0 < len(device) <= _MAX_TEXT_CHARACTERS or kind not in (*_READERS, "evidence"):
             return Rejection.MALFORMED
+        if kind == "evidence":
+            return Evidence(device, bytes(payload))
         if kind == "status" and not payload:
             return Removal(device)
         fields = json.loads(payload)
@@ -76,9 +88,10 @@ def _report(device: str, fields: _Fields) -> Message:
         and _is_measurement(name)
     }
     state = _text(fields, "state", required=True)
-    if state != "ok":
-        for name in _SCORES:
+    for name, states in _STATES_OF_SCORE.items():
+        if state not in states:
             numbers.pop(name, None)
+    kept_labels, dropped_labels = _labels(fields)
     return Report(
         device=device,
         boot=_text(fields, "boot", required=True),
@@ -91,6 +104,9 @@ def _report(device: str, fields: _Fields) -> Message:
         state=state,
         method=_text(fields, "method"),
         numbers=numbers,
+        limited_by=_text(fields, "limited_by") if "mos_overall" in numbers else "",
+        labels=kept_labels,
+        dropped_labels=dropped_labels,
     )
 
 
@@ -98,14 +114,18 @@ def _status(device: str, fields: _Fields) -> Message:
     online = fields.get("online")
     if not isinstance(online, bool):
         raise ValueError("online")
-    has_interval = fields.get("interval") is not None
-    interval_s = _number(fields, "interval", 0, _MAX_DURATION_S) if has_interval else 0.0
-    return Status(device, online, _text(fields, "boot") or None, interval_s)
+    interval_s, analysis_interval_s = (
+        0.0 if fields.get(name) is None else _number(fields, name, 0, _MAX_DURATION_S)
+        for name in ("interval", "analysis_interval")
+    )
+    boot = _text(fields, "boot") or None
+    return Status(device, online, boot, interval_s, analysis_interval_s, *_labels(fields))
 
 
 def _event(device: str, fields: _Fields) -> Message:
     if fields.get("state") not in ("raised", "cleared"):
         raise ValueError("state")
+    kept_labels, dropped_labels = _labels(fields)
     return Event(
         device=device,
         seq=_integer(fields, "seq"),
@@ -113,6 +133,8 @@ def _event(device: str, fields: _Fields) -> Message:
         service_id=_service_id(fields),
         alarm=_text(fields, "alarm", required=True),
         raised=fields["state"] == "raised",
+        labels=kept_labels,
+        dropped_labels=dropped_labels,
     )
 
 
@@ -121,7 +143,16 @@ _READERS = {"report": _report, "status": _status, "event": _event}
 
 @lru_cache(maxsize=4 * _MAX_FIELDS)
 def _is_measurement(name: str) -> bool:
-    return name not in _NOT_MEASUREMENTS and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name))
+    is_taken = name in _NOT_MEASUREMENTS or name.startswith(labels.PREFIX)
+    return not is_taken and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name))
+
+
+def _labels(fields: _Fields) -> tuple[labels.Labels, int]:
+    """Those within the bounds, and the number of the others."""
+    names = tuple(name for name in fields if name.startswith(labels.PREFIX))
+    values = tuple(value if isinstance(value := fields[name], str) else "" for name in names)
+    kept = labels.checked_labels(names, values)
+    return kept, len(names) - len(kept)
 
 
 def _service_id(fields: _Fields) -> int | None:

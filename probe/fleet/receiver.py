@@ -8,14 +8,14 @@ services in view, and events tell of the alarms that no report has yet.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from math import inf
 
 from probe.fleet.clocks import is_plausible
 from probe.fleet.decoding import COUNTS
-from probe.fleet.records import Event, Report, Status
-from probe.telemetry.messages import ALARMS
+from probe.fleet.labels import NO_LABELS, Labels
+from probe.fleet.records import ALARMS, Event, Report, Status
 
 TREND_REPORTS = 10
 _MIN_SILENCE_S = 30.0
@@ -24,9 +24,11 @@ _INTERVAL_SPREAD_S = 2.0
 """The reports of one interval arrive one by one, and get this long to do so."""
 _LONGEST_WAIT_S = 600.0
 """The most that a receiver's `measuring.wait_s` can be."""
-_SCORES = ("mos", "wmber", "damaged_share")
+_SCORES = ("mos", "wmber", "damaged_share", "mos_coding", "mos_scrambled", "mos_overall")
 _KEPT = (
     *_SCORES,
+    *("width", "height", "fps", "kbps", "qp", "black_s", "still_s", "measured_share"),
+    *("jitter_ms", "worker_failures", "no_signal_s", "intervals"),
     *("cpu_share", "memory_bytes", "spool_messages"),
     *("tuner_lock", "tuner_strength_dbm", "tuner_strength_relative"),
     *("tuner_cnr_db", "tuner_cnr_relative", "idle"),
@@ -73,6 +75,8 @@ class ReceiverView:
     """Transport counts, summed since the receiver was first seen."""
     is_measuring: bool = False
     """Its last report has expired, and the next waits to be measured."""
+    labels: Labels = field(default_factory=lambda: NO_LABELS)
+    """Those of its latest report or online status. They stay while it is silent or offline."""
 
 
 class Receiver:
@@ -97,6 +101,7 @@ class Receiver:
         self._lag_s = 0.0
         self._missed_reports = 0
         self._totals: Mapping[str, float] = {}
+        self._labels = NO_LABELS
 
     @property
     def size(self) -> int:
@@ -135,6 +140,7 @@ class Receiver:
         self.heard_at = now.monotonic_s
         if status.online:
             self._announced_boot = status.boot
+            self._labels = status.labels
             self._interval_s = status.interval_s or self._interval_s
 
     def take_event(self, event: Event, now: Moment) -> None:
@@ -154,6 +160,7 @@ class Receiver:
         self._take_service(report)
         self._forget_events_up_to(report, now)
         self._advance(report)
+        self._labels = report.labels
         self._online = True
         self.heard_at = self._reported_at = now.monotonic_s
         self._lag_s = now.unix_s - report.time
@@ -176,6 +183,7 @@ class Receiver:
             missed_reports=self._missed_reports,
             totals=self._totals,
             is_measuring=is_measuring,
+            labels=self._labels,
         )
 
     def _has_a_waiting_report(self, now: Moment) -> bool:

@@ -1,13 +1,18 @@
 """Messages from receivers, once they are checked. All text in them is printable and short."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+
+from probe.fleet.labels import NO_LABELS, Labels
+from probe.telemetry import messages
+
+ALARMS = tuple(dict.fromkeys((*messages.ALARMS, "black", "still")))
 
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """One service over one interval."""
+    """One service over one interval, or over several clean ones that a quiet receiver merged."""
 
     device: str
     boot: str
@@ -21,10 +26,25 @@ class Report:
     method: str
     numbers: Mapping[str, float]
     """Every measurement by its field name, with flags as 0 and 1. What is unknown is absent."""
+    limited_by: str = ""
+    """What lowers `mos_overall` most, if anything does."""
+    labels: Labels = field(default_factory=lambda: NO_LABELS)
+    dropped_labels: int = 0
+    """How many more it had, which broke the bounds."""
 
     @property
     def mos(self) -> float | None:
         return self.numbers.get("mos")
+
+    @property
+    def viewer_mos(self) -> float | None:
+        """The score that covers the most of what the viewer sees."""
+        numbers = self.numbers
+        return numbers.get("mos_overall") or numbers.get("mos") or numbers.get("mos_scrambled")
+
+    @property
+    def intervals(self) -> int:
+        return int(self.numbers.get("intervals", 1))
 
     @property
     def idle(self) -> bool:
@@ -37,6 +57,11 @@ class Status:
     online: bool
     boot: str | None = None
     interval_s: float = 0.0
+    """The longest time between two reports."""
+    analysis_interval_s: float = 0.0
+    """The length of one interval if the receiver is quiet, and otherwise 0."""
+    labels: Labels = field(default_factory=lambda: NO_LABELS)
+    dropped_labels: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +79,16 @@ class Event:
     service_id: int | None
     alarm: str
     raised: bool
+    labels: Labels = field(default_factory=lambda: NO_LABELS)
+    dropped_labels: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What came on the topic `evidence`. Only its size is checked: its reader does the rest."""
+
+    device: str
+    payload: bytes
 
 
 class Rejection(StrEnum):
@@ -64,4 +99,4 @@ class Rejection(StrEnum):
     NEWER_SCHEMA = "newer_schema"
 
 
-Message = Report | Status | Removal | Event
+Message = Report | Status | Removal | Event | Evidence

@@ -50,6 +50,7 @@ class Session:
 class Subscription:
     """`deliver` gets each message with the means to acknowledge it, and may block to slow the flow.
 
+    `kinds` are last levels of topics: `status`, `report`, `event` or `evidence`.
     `on_resume` is called when the broker is about to send again all that was not acknowledged.
     """
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from probe.fleet.decoding import MAX_PAYLOAD_BYTES, decode
 from probe.fleet.line_protocol import draft
 from probe.fleet.receiver import Moment
-from probe.fleet.records import Event, Rejection, Removal, Report, Status
+from probe.fleet.records import Event, Evidence, Rejection, Removal, Report, Status
 from probe.fleet.roster import Roster, RosterLimits
 from probe.fleet.screen import screen
 from probe.telemetry import messages
@@ -21,6 +21,21 @@ def test_the_device_is_the_one_in_the_topic():
 
 def test_scores_are_dropped_unless_the_state_is_ok():
     assert not {"mos", "wmber", "damaged_share"} & set(report(state="scrambled").numbers)
+
+
+def test_the_viewer_s_score_is_the_widest_that_the_state_allows():
+    scores = {"mos_overall": 2, "mos_scrambled": 3, "limited_by": "coding"}
+    states = "ok", "scrambled", "no_signal"
+    seen = [
+        (each.viewer_mos, each.limited_by) for each in (report(state=s, **scores) for s in states)
+    ]
+    assert seen == [(2, "coding"), (2, "coding"), (None, "")]
+    assert [report(state=s, mos_scrambled=3).viewer_mos for s in states] == [3.5, 3, None]
+
+
+def test_evidence_is_passed_on_as_it_is_and_may_be_larger():
+    assert decode("wmber/box/evidence", b"x" * 50_000) == Evidence("box", b"x" * 50_000)
+    assert decode("wmber/box/evidence", b"x" * 70_000) is Rejection.OVERSIZED
 
 
 def test_text_is_made_printable_and_short():
@@ -47,6 +62,8 @@ def test_no_field_takes_a_name_that_the_databases_or_the_collector_use():
         *({"service_id": value} for value in (65536, "1031", {})),
         *({name: None} for name in ("schema", "boot", "time", "duration", "state")),
         {"schema": 0},
+        {"mos_overall": 6},
+        {"intervals": 0},
         {"frames": -1},
         {"name": 5},
     ],
