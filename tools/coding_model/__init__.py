@@ -1,0 +1,1 @@
+"""The model behind `mos_coding`: its data, its fit and its evaluation."""
