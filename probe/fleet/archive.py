@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from probe.errors import ProbeError
 from probe.fleet.dating import Dating, Stamp, stamp
+from probe.fleet.labels import DroppedLabels
 from probe.fleet.line_protocol import Draft, draft
 from probe.fleet.receiver import Moment
 from probe.fleet.records import Event, Message, Rejection, Report
@@ -48,7 +49,8 @@ class Archive:
         self.outcomes = dict.fromkeys(("stored", "refused", *map(str, Rejection)), 0)
         """How many messages met each fate."""
         self._capacity = capacity
-        self._vocabulary = Vocabulary()
+        self.dropped_labels = DroppedLabels()
+        self._vocabulary = Vocabulary(self.dropped_labels)
         self._changed = threading.Condition()
         self._queue: deque[_Pending] = deque()
         self._in_hand = 0

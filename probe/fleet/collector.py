@@ -4,18 +4,19 @@ Each has a connection of its own, so that a stalled database does not make the f
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client import CollectorRegistry, ProcessCollector
 
-from probe.errors import ProbeError
 from probe.fleet.archive import Archive
 from probe.fleet.database import Database, DatabaseSettings
 from probe.fleet.dating import SMALL_WINDOW_MESSAGES
 from probe.fleet.live import follow_fleet
-from probe.fleet.metrics import CollectorMetrics, FleetMetrics
+from probe.fleet.metrics import fleet_page
+from probe.fleet.metrics_server import serving
+from probe.fleet.own_metrics import CollectorMetrics, Output
 from probe.fleet.roster import Roster, RosterLimits
 from probe.fleet.subscription import WINDOW_MESSAGES, Session, Subscription
 from probe.telemetry.broker import BrokerSettings
@@ -39,46 +40,46 @@ class CollectorSettings:
 def collecting(settings: CollectorSettings) -> Iterator[Callable[[], None]]:
     """Runs the outputs on their own threads. Yields a check that raises if one has failed."""
     registry = CollectorRegistry(auto_describe=True)
-    subscriptions: dict[str, Subscription] = {}
-    outcomes: dict[str, Mapping[str, int]] = {}
-    archive = None
+    outputs: dict[str, Output] = {}
+    roster = archive = None
     # A member of a group is there to scale, and following the whole fleet would undo that.
     if settings.listen and not settings.session.share_group:
         roster = Roster(settings.limits)
-        registry.register(FleetMetrics(roster))
-        subscriptions["metrics"] = follow_fleet(settings.broker, roster)
-        outcomes["metrics"] = roster.outcomes
+        outputs["metrics"] = Output(follow_fleet(settings.broker, roster), roster)
     if settings.database:
         # Half of MQTT 5's window stays free, so that messages come in while held ones are written.
         is_v5 = settings.broker.mqtt_version == "5"
         max_held = WINDOW_MESSAGES // 2 if is_v5 else SMALL_WINDOW_MESSAGES
         archive = Archive(Database(settings.database).write, max_held=max_held)
-        subscriptions["database"] = Subscription(
+        subscription = Subscription(
             settings.broker,
             ("report", "event"),
             settings.session,
             archive.take,
             archive.expect_redelivery,
         )
-        outcomes["database"] = archive.outcomes
-    registry.register(CollectorMetrics(subscriptions, outcomes, archive))
+        outputs["database"] = Output(subscription, archive)
+    registry.register(CollectorMetrics(outputs))
     ProcessCollector(registry=registry)
 
+    def page(names: Collection[str]) -> Iterable[str]:
+        return fleet_page(roster, names) if roster else ()
+
     def check() -> None:
-        for subscription in subscriptions.values():
-            subscription.check()
+        for output in outputs.values():
+            output.subscription.check()
         if archive:
             archive.check()
 
     with ExitStack() as running:
         if settings.listen:
-            running.enter_context(_serving(registry, *settings.listen))
-        for subscription in subscriptions.values():
-            subscription.start()
-            running.callback(subscription.stop)
+            running.enter_context(serving(registry, *settings.listen, page))
+        for output in outputs.values():
+            output.subscription.start()
+            running.callback(output.subscription.stop)
         if archive:
             archive.start()
-            running.callback(_finish, archive, subscriptions["database"], settings.session)
+            running.callback(_finish, archive, outputs["database"].subscription, settings.session)
         yield check
 
 
@@ -90,19 +91,3 @@ def _finish(archive: Archive, subscription: Subscription, session: Session) -> N
     archive.stop(_FINISH_TIMEOUT_S)
     if archive.pending and not session.expiry_s:
         _log.warning("%d messages are lost; --session-expiry would keep them", archive.pending)
-
-
-@contextmanager
-def _serving(registry: CollectorRegistry, host: str, port: int) -> Iterator[None]:
-    try:
-        server, _ = start_http_server(port, host, registry)
-    except OSError as error:
-        raise ProbeError(
-            f"cannot listen on {host}:{port}: {error.strerror}; choose another --listen address"
-        ) from error
-    _log.info("serving /metrics on %s, port %d", host, server.server_port)
-    with server:
-        try:
-            yield
-        finally:
-            server.shutdown()

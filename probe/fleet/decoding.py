@@ -45,7 +45,7 @@ _NOT_MEASUREMENTS = {
     *("schema", "device", "boot", "time", "service_id"),
     # The collector's own fields, and what VictoriaMetrics would take for its other measurements.
     *("scored", "reported_time", "boot_crc", "service_info", "collector_write_check"),
-    *("event_raised", "event_seq", "event_reported_time"),
+    *("event_raised", "event_seq", "event_reported_time", "limited_by", "receiver_labels"),
 }
 
 _Fields = Mapping[str, object]

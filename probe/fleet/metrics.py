@@ -1,26 +1,33 @@
-"""Prometheus metrics, made afresh at each scrape so that no series outlives its report."""
+"""The fleet in Prometheus's text format, made afresh at each scrape so that no series outlives
+its report.
+
+A large fleet has over a million series. prometheus_client builds an object for each and sorts and
+escapes its labels, so the lines are written here, with each receiver's labels escaped once.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
 
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
-from probe.fleet.archive import Archive
-from probe.fleet.receiver import Presence, ReceiverView
+from probe.fleet.labels import PREFIX
+from probe.fleet.receiver import Presence, ReceiverView, ServiceView
 from probe.fleet.roster import Roster
-from probe.fleet.subscription import Subscription
 
-# Each key is a field of the report, and names the metric wmber_FIELD or wmber_FIELD_total.
+# Each key is a field of the report, and names the metric wmber_FIELD.
 _SERVICE_GAUGES = {
     "mos": "Predicted opinion score for transmission damage, 1 to 5.",
-    "wmber": "Mean WMBER of the last interval; 1 is flawless.",
-    "damaged_share": "Mean share of damaged macroblocks in the last interval.",
-}
-_SERVICE_COUNTERS = {
-    "frames": "Frames that should have been shown.",
-    "damaged_frames": "Frames with any damaged macroblock, lost ones included.",
-    "lost_frames": "Frames that were lost whole.",
+    "mos_scrambled": "The same for a scrambled service, from packet headers alone.",
+    "mos_coding": "Predicted opinion score for the picture as the encoder made it, 1 to 5.",
+    "mos_overall": "Predicted opinion score for coding, transmission and a dead source, 1 to 5.",
+    "wmber": "Mean WMBER of the last report; 1 is flawless.",
+    "damaged_share": "Mean share of damaged macroblocks in the last report.",
+    "measured_share": "How much of the last report's damage was measured on pictures.",
+    "width": "The picture's width in pixels.",
+    "height": "The picture's height in pixels.",
+    "fps": "Frames a second.",
+    "kbps": "The video's rate in kbit/s.",
+    "qp": "Mean quantiser, on the codec's own scale.",
 }
 _RECEIVER_GAUGES = {
     "idle": "1 while the receiver is in standby, or nothing has tuned it.",
@@ -32,131 +39,187 @@ _RECEIVER_GAUGES = {
     "cpu_share": "The probe's use of one core.",
     "memory_bytes": "The probe's memory.",
     "spool_messages": "Messages that wait on the receiver.",
+    "worker_failures": "How often the decoding process failed, in the last report.",
+}
+# Each key is one of a view's totals, and names the metric wmber_KEY_total.
+_SERVICE_COUNTERS = {
+    "frames": "Frames that should have been shown.",
+    "damaged_frames": "Frames with any damaged macroblock, lost ones included.",
+    "lost_frames": "Frames that were lost whole.",
+    "faulty_reports": "Reports with any damage, loss or lack of pictures.",
+    "black_seconds": "Time for which the source picture was black.",
+    "still_seconds": "Time for which the source picture did not change.",
 }
 _RECEIVER_COUNTERS = {
     "continuity_errors": "Breaks in the continuity counters of the transport stream.",
     "transport_errors": "Packets with the transport error flag.",
 }
 
-_Labels = dict[str, str]
-_Samples = Iterable[tuple[_Labels, float | None]]
+_Samples = Iterable[tuple[str, float | None]]
+"""Labels as they stand between the braces, and a value unless it is unknown."""
 
 
-class FleetMetrics(Collector):
+class _Scrape:
+    """The samples of each metric. The roster is not read unless one of them is asked for."""
+
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
 
-    def collect(self) -> Iterator[Metric]:
-        receivers = self._roster.view()
-        yield from _service_metrics(receivers)
-        yield from _receiver_metrics([each for each in receivers if each.services])
-        yield _gauge(
-            "receiver_presence",
-            "1, labelled with whether the receiver is online, silent or offline.",
-            (({"device": r.device, "presence": r.presence.value}, 1) for r in receivers),
+    @cached_property
+    def _receivers(self) -> list[tuple[str, ReceiverView]]:
+        return [(f'device="{_escaped(each.device)}"', each) for each in self._roster.view()]
+
+    @cached_property
+    def _reporting(self) -> list[tuple[str, ReceiverView]]:
+        return [each for each in self._receivers if each[1].services]
+
+    @cached_property
+    def _services(self) -> list[tuple[str, ServiceView]]:
+        return [
+            (f"{device},{_service_label(service)}", service)
+            for device, receiver in self._reporting
+            for service in receiver.services
+        ]
+
+    def service_gauge(self, field: str) -> _Samples:
+        return ((key, s.report.numbers.get(field)) for key, s in self._services)
+
+    def service_counter(self, total: str) -> _Samples:
+        return ((key, s.totals.get(total)) for key, s in self._services)
+
+    def receiver_gauge(self, field: str) -> _Samples:
+        return ((key, r.services[0].report.numbers.get(field)) for key, r in self._reporting)
+
+    def receiver_counter(self, total: str) -> _Samples:
+        return ((key, r.totals[total]) for key, r in self._reporting)
+
+    def service_info(self) -> _Samples:
+        for device, receiver in self._reporting:
+            for service in receiver.services:
+                r = service.report
+                labels = (
+                    f'codec="{_escaped(r.codec)}",{device},method="{_escaped(r.method)}",'
+                    f'name="{_escaped(r.name)}",{_service_label(service)},'
+                    f'state="{_escaped(r.state)}"'
+                )
+                yield labels, 1.0
+
+    def limited_by(self) -> _Samples:
+        causes = ((key, s.report.limited_by) for key, s in self._services)
+        return ((f'cause="{_escaped(cause)}",{key}', 1.0) for key, cause in causes if cause)
+
+    def alarm(self) -> _Samples:
+        return ((f'alarm="{name}",{key}', 1.0) for key, s in self._services for name in s.alarms)
+
+    def jitter(self) -> _Samples:
+        readings = self.receiver_gauge("jitter_ms")
+        return ((key, round(ms / 1000, 9)) for key, ms in readings if ms is not None)
+
+    def lag(self) -> _Samples:
+        return ((key, round(r.lag_s, 3)) for key, r in self._reporting)
+
+    def missed_reports(self) -> _Samples:
+        return ((key, float(r.missed_reports)) for key, r in self._reporting)
+
+    def labels(self) -> _Samples:
+        for device, receiver in self._receivers:
+            own = [f',{PREFIX}{name}="{_escaped(text)}"' for name, text in receiver.labels.items()]
+            yield device + "".join(own), 1.0
+
+    def presence(self) -> _Samples:
+        return ((f'{key},presence="{r.presence}"', 1.0) for key, r in self._receivers)
+
+    def census(self) -> _Samples:
+        census = Counter(each.presence for _, each in self._receivers)
+        return ((f'presence="{presence}"', float(census[presence])) for presence in Presence)
+
+    def awaited(self) -> _Samples:
+        return [("", float(sum(each.is_awaited for _, each in self._receivers)))]
+
+
+@dataclass(frozen=True, slots=True)
+class _Metric:
+    name: str
+    meaning: str
+    samples: Callable[[_Scrape], _Samples]
+
+
+_METRICS = (
+    *(
+        _Metric(f"wmber_{field}", meaning, partial(samples, field=field))
+        for gauges, samples in (
+            (_SERVICE_GAUGES, _Scrape.service_gauge),
+            (_RECEIVER_GAUGES, _Scrape.receiver_gauge),
         )
-        census = Counter(each.presence for each in receivers)
-        yield _gauge(
-            "receivers",
-            "How many receivers are online, silent and offline.",
-            (({"presence": presence.value}, census[presence]) for presence in Presence),
+        for field, meaning in gauges.items()
+    ),
+    *(
+        _Metric(f"wmber_{total}_total", meaning, partial(samples, total=total))
+        for counters, samples in (
+            (_SERVICE_COUNTERS, _Scrape.service_counter),
+            (_RECEIVER_COUNTERS, _Scrape.receiver_counter),
         )
-
-
-class CollectorMetrics(Collector):
-    """The health of the collector itself. Both mappings are keyed by the name of the output."""
-
-    def __init__(
-        self,
-        subscriptions: Mapping[str, Subscription],
-        outcomes: Mapping[str, Mapping[str, int]],
-        archive: Archive | None,
-    ) -> None:
-        self._subscriptions = subscriptions
-        self._outcomes = outcomes
-        self._archive = archive
-
-    def collect(self) -> Iterator[Metric]:
-        yield _gauge(
-            "collector_connected",
-            "1 while the output is subscribed at the broker.",
-            (({"output": name}, each.connected) for name, each in self._subscriptions.items()),
-        )
-        yield _counter(
-            "collector_messages",
-            "Messages by what became of them.",
-            (
-                ({"output": output, "outcome": outcome}, count)
-                for output, counts in self._outcomes.items()
-                for outcome, count in counts.items()
-            ),
-        )
-        if archive := self._archive:
-            waiting, failures = archive.pending, archive.write_failures
-            yield _gauge("collector_pending_messages", "Messages not yet stored.", [({}, waiting)])
-            yield _counter("collector_write_failures", "Writes to be retried.", [({}, failures)])
-
-
-def _service_metrics(receivers: Sequence[ReceiverView]) -> Iterator[Metric]:
-    services = [
-        ({"device": r.device, "service_id": _label(service.report.service_id)}, service)
-        for r in receivers
-        for service in r.services
-    ]
-    for name, meaning in _SERVICE_GAUGES.items():
-        yield _gauge(name, meaning, ((key, s.report.numbers.get(name)) for key, s in services))
-    for name, meaning in _SERVICE_COUNTERS.items():
-        yield _counter(name, meaning, ((key, s.totals[name]) for key, s in services))
-    reports = ((key, service.report) for key, service in services)
-    yield _gauge(
-        "service_info",
+        for total, meaning in counters.items()
+    ),
+    _Metric(
+        "wmber_service_info",
         "1, labelled with the service's name, codec, state and scoring method.",
-        (
-            (key | {"name": r.name, "codec": r.codec, "state": r.state, "method": r.method}, 1)
-            for key, r in reports
-        ),
-    )
-    yield _gauge(
-        "alarm",
-        "1 for each alarm that stands.",
-        ((key | {"alarm": alarm}, 1) for key, service in services for alarm in service.alarms),
-    )
-
-
-def _receiver_metrics(reporting: Sequence[ReceiverView]) -> Iterator[Metric]:
-    receivers = [({"device": each.device}, each) for each in reporting]
-    for name, meaning in _RECEIVER_GAUGES.items():
-        values = ((key, r.services[0].report.numbers.get(name)) for key, r in receivers)
-        yield _gauge(name, meaning, values)
-    for name, meaning in _RECEIVER_COUNTERS.items():
-        yield _counter(name, meaning, ((key, r.totals[name]) for key, r in receivers))
-    yield _gauge(
-        "report_lag_seconds",
+        _Scrape.service_info,
+    ),
+    _Metric("wmber_limited_by", "1, labelled with what lowers mos_overall.", _Scrape.limited_by),
+    _Metric("wmber_alarm", "1 for each alarm that stands.", _Scrape.alarm),
+    _Metric("wmber_jitter_seconds", "The jitter of UDP or RTP datagrams.", _Scrape.jitter),
+    _Metric(
+        "wmber_report_lag_seconds",
         "The last report's arrival minus its own time: a backlog, or a wrong clock.",
-        ((key, round(r.lag_s, 3)) for key, r in receivers),
-    )
-    yield _counter(
-        "missed_reports",
+        _Scrape.lag,
+    ),
+    _Metric(
+        "wmber_missed_reports_total",
         "Reports that never arrived, by the gaps in their sequence numbers.",
-        ((key, r.missed_reports) for key, r in receivers),
-    )
+        _Scrape.missed_reports,
+    ),
+    _Metric("wmber_receiver_labels", "1, with the receiver's own labels.", _Scrape.labels),
+    _Metric(
+        "wmber_receiver_presence",
+        "1, labelled with whether the receiver is online, silent or offline.",
+        _Scrape.presence,
+    ),
+    _Metric(
+        "wmber_receivers", "How many receivers are online, silent and offline.", _Scrape.census
+    ),
+    _Metric(
+        "wmber_receivers_awaited",
+        "Quiet receivers that are online, and of which there is no current report.",
+        _Scrape.awaited,
+    ),
+)
 
 
-def _label(service_id: int | None) -> str:
+def fleet_page(roster: Roster, names: Collection[str] = ()) -> Iterator[str]:
+    """The lines of one metric after another: of those in `names`, or else of all."""
+    scrape = _Scrape(roster)
+    for metric in _METRICS:
+        name = metric.name
+        if names and name not in names:
+            continue
+        kind = "counter" if name.endswith("_total") else "gauge"
+        yield f"# HELP {name} {metric.meaning}\n# TYPE {name} {kind}\n"
+        yield "".join(
+            [
+                f"{name}{{{labels}}} {value!r}\n" if labels else f"{name} {value!r}\n"
+                for labels, value in metric.samples(scrape)
+                if value is not None
+            ]
+        )
+
+
+def _service_label(service: ServiceView) -> str:
     """To Prometheus an empty label is an absent one."""
-    return "" if service_id is None else str(service_id)
+    service_id = service.report.service_id
+    return f'service_id="{"" if service_id is None else service_id}"'
 
 
-def _gauge(name: str, meaning: str, samples: _Samples) -> Metric:
-    return _filled(GaugeMetricFamily(f"wmber_{name}", meaning), f"wmber_{name}", samples)
-
-
-def _counter(name: str, meaning: str, samples: _Samples) -> Metric:
-    return _filled(CounterMetricFamily(f"wmber_{name}", meaning), f"wmber_{name}_total", samples)
-
-
-def _filled(family: Metric, sample_name: str, samples: _Samples) -> Metric:
-    for labels, value in samples:
-        if value is not None:
-            family.add_sample(sample_name, labels, value)
-    return family
+def _escaped(text: str) -> str:
+    """`text` is printable, so it has no line end to escape."""
+    return text.replace("\\", "\\\\").replace('"', '\\"')

@@ -5,6 +5,9 @@ clock. The receiver's own clock only groups the reports of an interval and helps
 
 A report may wait on its receiver to be measured. Meanwhile the status is repeated, which keeps the
 services in view, and events tell of the alarms that no report has yet.
+
+A quiet receiver merges clean intervals, so its clean report stays current for minutes. A faulty
+one speaks for its own interval alone, and its scores expire as those of any receiver do.
 """
 
 from collections.abc import Mapping
@@ -15,11 +18,10 @@ from math import inf
 from probe.fleet.clocks import is_plausible
 from probe.fleet.decoding import COUNTS
 from probe.fleet.labels import NO_LABELS, Labels
+from probe.fleet.pace import Pace
 from probe.fleet.records import ALARMS, Event, Report, Status
 
 TREND_REPORTS = 10
-_MIN_SILENCE_S = 30.0
-_SILENT_INTERVALS = 3
 _INTERVAL_SPREAD_S = 2.0
 """The reports of one interval arrive one by one, and get this long to do so."""
 _LONGEST_WAIT_S = 600.0
@@ -35,6 +37,15 @@ _KEPT = (
     *(f"alarm_{alarm}" for alarm in ALARMS),
     *COUNTS,
 )
+_ALARM_FIELDS = {alarm: f"alarm_{alarm}" for alarm in ALARMS}
+# Totals, each with the field that it sums.
+_TRANSPORT_TOTALS = {name: name for name in ("continuity_errors", "transport_errors")}
+_SERVICE_TOTALS = {
+    **{name: name for name in ("frames", "damaged_frames", "lost_frames")},
+    **{"black_seconds": "black_s", "still_seconds": "still_s"},
+}
+_NO_ERRORS = dict.fromkeys(_TRANSPORT_TOTALS, 0.0)
+_NO_FRAMES = dict.fromkeys(("frames", "damaged_frames", "lost_frames", "faulty_reports"), 0.0)
 
 
 class Presence(StrEnum):
@@ -53,9 +64,9 @@ class Moment:
 class ServiceView:
     report: Report
     trend: tuple[float | None, ...]
-    """The latest scores, oldest first."""
+    """The transmission scores of the latest intervals, oldest first."""
     totals: Mapping[str, float]
-    """Frame counts, summed since the service was first seen."""
+    """Frames, seconds of a dead source and `faulty_reports`, since the service was first seen."""
     alarms: tuple[str, ...]
     """Those that stand."""
 
@@ -77,6 +88,8 @@ class ReceiverView:
     """Its last report has expired, and the next waits to be measured."""
     labels: Labels = field(default_factory=lambda: NO_LABELS)
     """Those of its latest report or online status. They stay while it is silent or offline."""
+    is_awaited: bool = False
+    """It is quiet and online, with no current report. If it had a fault, it would have sent one."""
 
 
 class Receiver:
@@ -87,7 +100,7 @@ class Receiver:
         self._online = True
         self._announced_boot: str | None = None
         self._former_boot: str | None = None
-        self._interval_s = 0.0
+        self._pace = self._announced_pace = Pace()
         self._latest: Report | None = None
         self._reported_at = -inf
         self._waiting_at = -inf
@@ -101,7 +114,8 @@ class Receiver:
         self._lag_s = 0.0
         self._missed_reports = 0
         self._totals: Mapping[str, float] = {}
-        self._labels = NO_LABELS
+        self.labels = NO_LABELS
+        """Set by the roster, which bounds their names across the fleet."""
 
     @property
     def size(self) -> int:
@@ -140,8 +154,7 @@ class Receiver:
         self.heard_at = now.monotonic_s
         if status.online:
             self._announced_boot = status.boot
-            self._labels = status.labels
-            self._interval_s = status.interval_s or self._interval_s
+            self._pace = self._announced_pace = self._pace.after_status(status)
 
     def take_event(self, event: Event, now: Moment) -> None:
         key = event.service_id, event.alarm
@@ -154,37 +167,47 @@ class Receiver:
     def take_report(self, report: Report, now: Moment) -> None:
         """`report` must be news."""
         numbers = report.numbers
-        report = replace(report, numbers={name: numbers[name] for name in _KEPT if name in numbers})
+        report = report.with_numbers({name: numbers[name] for name in _KEPT if name in numbers})
         if self._starts_interval(report):
             self._begin_interval(report, now)
         self._take_service(report)
-        self._forget_events_up_to(report, now)
+        if self._raised:
+            self._forget_events_up_to(report, now)
         self._advance(report)
-        self._labels = report.labels
         self._online = True
         self.heard_at = self._reported_at = now.monotonic_s
         self._lag_s = now.unix_s - report.time
 
     def view(self, now: Moment) -> ReceiverView:
         presence = Presence.SILENT if self._has_expired(self.heard_at, now) else Presence.ONLINE
+        if not self._online:
+            presence = Presence.OFFLINE
         services = tuple(self._services.values())
-        is_measuring = False
+        is_measuring = is_awaited = False
         if self._has_expired(self._reported_at, now):
             is_measuring = self._has_a_waiting_report(now)
+            is_awaited = presence is Presence.ONLINE and self._pace.merging_s > 0
             services = tuple(map(_without_scores, services)) if is_measuring else ()
+        elif now.monotonic_s - self._reported_at > self._patience_s:
+            services = tuple(_without_scores(s) if _was_sent_at_once(s) else s for s in services)
         elif now.monotonic_s - self._interval_began_at < _INTERVAL_SPREAD_S:
             services += tuple(self._unconfirmed.values())
         return ReceiverView(
             device=self._device,
-            presence=presence if self._online else Presence.OFFLINE,
+            presence=presence,
             quiet_s=now.monotonic_s - self.heard_at,
             services=tuple(map(self._with_events, services)) if self._raised else services,
             lag_s=self._lag_s,
             missed_reports=self._missed_reports,
             totals=self._totals,
             is_measuring=is_measuring,
-            labels=self._labels,
+            labels=self.labels,
+            is_awaited=is_awaited,
         )
+
+    @property
+    def _patience_s(self) -> float:
+        return self._silent_after_s or self._pace.patience_s
 
     def _has_a_waiting_report(self, now: Moment) -> bool:
         is_overdue = self._has_expired(self._reported_at + _LONGEST_WAIT_S, now)
@@ -206,8 +229,7 @@ class Receiver:
         }
 
     def _has_expired(self, since: float, now: Moment) -> bool:
-        limit_s = self._silent_after_s or max(_MIN_SILENCE_S, _SILENT_INTERVALS * self._interval_s)
-        return now.monotonic_s - since > limit_s
+        return now.monotonic_s - since > self._pace.merging_s + self._patience_s
 
     def _starts_interval(self, report: Report) -> bool:
         latest = self._latest
@@ -225,23 +247,25 @@ class Receiver:
             self._unconfirmed.popitem()
         self._interval_began_at = now.monotonic_s
         # Each service's report repeats the counts of the whole transport stream.
-        self._totals = _added(self._totals, report, ("continuity_errors", "transport_errors"))
+        self._totals = _added(self._totals or _NO_ERRORS, report, _TRANSPORT_TOTALS)
 
     def _take_service(self, report: Report) -> None:
         key = report.service_id
         sibling = self._services.get(key)
         before = sibling or self._unconfirmed.pop(key, None)
-        trend, totals = (before.trend, before.totals) if before else ((), {})
-        totals = _added(totals, report, ("frames", "damaged_frames", "lost_frames"))
-        standing = {alarm for alarm in ALARMS if report.numbers.get(f"alarm_{alarm}")}
+        trend, totals = (before.trend, before.totals) if before else ((), _NO_FRAMES)
+        totals = _added(totals, report, _SERVICE_TOTALS)
+        totals["faulty_reports"] += report.is_faulty
+        alarms = tuple([alarm for alarm, name in _ALARM_FIELDS.items() if report.numbers.get(name)])
+        # A merged report takes the place of each of its intervals.
+        places = min(report.intervals, TREND_REPORTS)
         if sibling:
             # Services with withheld ids cannot be told apart, so the worst stands for them all,
             # with the alarms of each: one that has lost its pictures has no score to be worst by.
             report = min(sibling.report, report, key=_worst_first)
-            standing.update(sibling.alarms)
-            trend = trend[:-1]
-        alarms = tuple(alarm for alarm in ALARMS if alarm in standing)
-        trend = (*trend, report.mos)[-TREND_REPORTS:]
+            alarms = tuple(alarm for alarm in ALARMS if alarm in (*alarms, *sibling.alarms))
+            trend = trend[:-places]
+        trend = (trend + (report.transmission_mos,) * places)[-TREND_REPORTS:]
         self._services[key] = ServiceView(report, trend, totals, alarms)
 
     def _advance(self, report: Report) -> None:
@@ -249,28 +273,39 @@ class Receiver:
         if latest is not None and report.boot != latest.boot:
             self._former_boot = latest.boot
             self._missed_reports += report.seq
-            self._interval_s = 0.0
+            self._pace = self._announced_pace if report.boot == self._announced_boot else Pace()
         elif latest is not None:
             if report.seq <= latest.seq:
                 return
             self._missed_reports += report.seq - latest.seq - 1
         self._latest = report
-        self._interval_s = max(self._interval_s, report.duration_s)
+        self._pace = self._pace.after_report(report)
 
 
 def _without_scores(service: ServiceView) -> ServiceView:
     numbers = {name: n for name, n in service.report.numbers.items() if name not in _SCORES}
-    return replace(service, report=replace(service.report, numbers=numbers))
+    return replace(service, report=replace(service.report, numbers=numbers, limited_by=""))
 
 
-def _worst_first(report: Report) -> tuple[float, bool]:
-    """The lowest score. Without any, television comes before radio, which has no codec."""
-    return report.mos or inf, not report.codec
+def _was_sent_at_once(service: ServiceView) -> bool:
+    return service.report.is_faulty and service.report.intervals == 1
+
+
+def _worst_first(report: Report) -> tuple[float, float, bool]:
+    """The lowest scores. Without any, television comes before radio, which has no codec."""
+    return report.transmission_mos or inf, report.viewer_mos or inf, not report.codec
 
 
 def _same_interval(one: Report, other: Report) -> bool:
     return one.boot == other.boot and abs(one.time - other.time) <= one.duration_s / 2
 
 
-def _added(totals: Mapping[str, float], report: Report, names: tuple[str, ...]) -> dict[str, float]:
-    return {name: totals.get(name, 0.0) + report.numbers.get(name, 0.0) for name in names}
+def _added(
+    totals: Mapping[str, float], report: Report, fields: Mapping[str, str]
+) -> dict[str, float]:
+    """A copy, since a view that has been handed out must not change."""
+    added, numbers = dict(totals), report.numbers
+    for total, name in fields.items():
+        if name in numbers:
+            added[total] = added.get(total, 0.0) + numbers[name]
+    return added

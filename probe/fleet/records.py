@@ -8,6 +8,12 @@ from probe.fleet.labels import NO_LABELS, Labels
 from probe.telemetry import messages
 
 ALARMS = tuple(dict.fromkeys((*messages.ALARMS, "black", "still")))
+_SIGNS_OF_A_FAULT = (
+    *("damaged_frames", "lost_frames", "continuity_errors", "transport_errors", "no_signal_s"),
+    *("alarm_video_lost", "alarm_black", "alarm_still"),
+)
+BLANK_STATES = ("no_signal", "no_pictures")
+"""`no_video` is not among them, as it may be radio."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,15 +38,33 @@ class Report:
     dropped_labels: int = 0
     """How many more it had, which broke the bounds."""
 
+    def with_numbers(self, numbers: Mapping[str, float]) -> "Report":
+        """As `dataclasses.replace` would give, at a third of its cost."""
+        return Report(
+            *(self.device, self.boot, self.seq, self.time, self.duration_s, self.service_id),
+            *(self.name, self.codec, self.state, self.method, numbers, self.limited_by),
+            *(self.labels, self.dropped_labels),
+        )
+
     @property
     def mos(self) -> float | None:
         return self.numbers.get("mos")
 
     @property
+    def transmission_mos(self) -> float | None:
+        """Of a clear or a scrambled service."""
+        return self.numbers.get("mos") or self.numbers.get("mos_scrambled")
+
+    @property
     def viewer_mos(self) -> float | None:
         """The score that covers the most of what the viewer sees."""
-        numbers = self.numbers
-        return numbers.get("mos_overall") or numbers.get("mos") or numbers.get("mos_scrambled")
+        return self.numbers.get("mos_overall") or self.transmission_mos
+
+    @property
+    def is_faulty(self) -> bool:
+        """Something was lost, however little, or there is nothing to watch. Coding is no fault."""
+        shows_it = self.state in BLANK_STATES or any(map(self.numbers.get, _SIGNS_OF_A_FAULT))
+        return shows_it and not self.idle
 
     @property
     def intervals(self) -> int:

@@ -6,6 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from probe.fleet.labels import DroppedLabels, LabelNames
 from probe.fleet.receiver import Moment, Presence, Receiver, ReceiverView
 from probe.fleet.records import Event, Message, Rejection, Removal, Report, Status
 
@@ -32,6 +33,8 @@ class Roster:
         self._receivers: OrderedDict[str, Receiver] = OrderedDict()
         """The longest unheard comes first."""
         self._size = 0
+        self._label_names = LabelNames()
+        self.dropped_labels = DroppedLabels()
         self.outcomes = dict.fromkeys(("accepted", "late", "over_limit", *map(str, Rejection)), 0)
         """How many messages met each fate."""
 
@@ -80,12 +83,21 @@ class Roster:
             return "over_limit"
         else:
             receiver.take_report(message, now)
+        if isinstance(message, Report) or message.online:
+            self._relabel(receiver, message)
         self._size += receiver.size - size_before
         self._receivers.move_to_end(device)
         return "accepted"
 
+    def _relabel(self, receiver: Receiver, message: Report | Status) -> None:
+        if message.labels != receiver.labels:
+            self._label_names.release(receiver.labels)
+            receiver.labels = self._label_names.admit(message.labels)
+        if dropped := message.dropped_labels + len(message.labels) - len(receiver.labels):
+            self.dropped_labels.add(message.device, dropped)
+
     def _make_room(self, needy_device: str, now: Moment) -> bool:
-        """Receivers that have gone quiet give way; those that report never do."""
+        """Receivers that have fallen silent give way; those that report never do."""
         while self._size >= self._limits.max_services:
             oldest = self._longest_unheard().view(now)
             if oldest.presence is Presence.ONLINE or oldest.device == needy_device:
@@ -102,3 +114,4 @@ class Roster:
     def _drop(self, device: str) -> None:
         if receiver := self._receivers.pop(device, None):
             self._size -= receiver.size
+            self._label_names.release(receiver.labels)

@@ -2,21 +2,24 @@
 
 Each new tag value or field name is a new series. A broadcaster may put the programme's title in a
 service's name, and a faulty receiver may send anything, so each gets only so many different words.
+A change of labels starts all of a receiver's series anew, so it gets only so many sets of them.
 """
 
 import logging
 from dataclasses import replace
 from functools import lru_cache
 
+from probe.fleet.labels import NO_LABELS, DroppedLabels, LabelNames, Labels
 from probe.fleet.recent import Recent
 from probe.fleet.records import Event, Report
 from probe.fleet.sparse_log import SparseLog
 
 MAX_VALUES_PER_TAG = 32
 MAX_FIELD_NAMES = 256
+MAX_LABEL_SETS = 16
 _OTHER = "other"
 _SERVICES = 100_000
-_REPORT_TAGS = ("name", "codec", "state", "method")
+_REPORT_TAGS = ("name", "codec", "state", "method", "limited_by")
 _EVENT_TAGS = ("alarm",)
 _FIELD = "field"
 _NONE: frozenset[str] = frozenset()
@@ -25,7 +28,11 @@ _log = logging.getLogger(__name__)
 
 
 class Vocabulary:
-    def __init__(self) -> None:
+    def __init__(self, dropped_labels: DroppedLabels) -> None:
+        self._dropped_labels = dropped_labels
+        self._label_names = LabelNames()
+        self._label_sets: Recent[str, list[tuple[Labels, Labels]]] = Recent(_SERVICES)
+        """Each set that a receiver has offered, with the part of it that is stored."""
         self._words: Recent[tuple[str, int | None], dict[str, frozenset[str]]] = Recent(_SERVICES)
         self._excess = SparseLog(_log)
 
@@ -47,7 +54,24 @@ class Vocabulary:
                 self._warn(message, MAX_FIELD_NAMES, _FIELD)
                 numbers = {name: message.numbers[name] for name in offered if name in known}
                 message = replace(message, numbers=numbers)
+        labels = self._stored_labels(message.device, message.labels)
+        if dropped := message.dropped_labels + len(message.labels) - len(labels):
+            self._dropped_labels.add(message.device, dropped)
+            message = replace(message, labels=labels)
         return message
+
+    def _stored_labels(self, device: str, labels: Labels) -> Labels:
+        if not labels:
+            return labels
+        known = self._label_sets.get(device) or self._label_sets.put(device, [])
+        for offered, stored in known:
+            if offered == labels:
+                return stored
+        if len(known) == MAX_LABEL_SETS:
+            return NO_LABELS
+        # A stored name stays in the database, so none is released.
+        known.append((labels, stored := self._label_names.admit(labels)))
+        return stored
 
     def _warn(self, message: Report | Event, limit: int, kind: str) -> None:
         self._excess.warn(

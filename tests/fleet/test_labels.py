@@ -1,9 +1,13 @@
 import json
+import time
 
 import pytest
 
 from probe.fleet.decoding import decode
-from probe.fleet.records import Status
+from probe.fleet.labels import MAX_FLEET_NAMES
+from probe.fleet.records import Event, Removal, Status
+from probe.fleet.vocabulary import MAX_LABEL_SETS
+from tests.fleet.storing import store, stored
 from tests.support.messages import NOW, report
 
 SOUTH = {"region": "south"}
@@ -47,3 +51,36 @@ def test_a_receiver_has_its_latest_labels_also_when_it_is_gone(roster, clock):
     roster.take(Status("box", False))
     clock.elapsed_s = 1000
     assert roster.view()[0].labels == SOUTH
+
+
+def test_a_fleet_has_only_so_many_names_and_an_unused_one_makes_room(roster, caplog):
+    def offer(seq):
+        roster.take(report(seq, "late", label_region="south", label_extra="x"))
+        return roster.view()[-1].labels
+
+    for n in range(MAX_FLEET_NAMES - 1):
+        roster.take(report(device=f"box{n}", label_region="north", **{f"label_n{n}": "x"}))
+    assert (offer(0), roster.dropped_labels.count) == (SOUTH, 1)
+    assert "labels of late are left out" in caplog.text
+    roster.take(Removal("box0"))
+    assert (offer(1), roster.dropped_labels.count) == (SOUTH | {"extra": "x"}, 1)
+
+
+def test_labels_are_tags_within_bounds_on_their_names_and_changes(database, start_archive):
+    archive, then = start_archive(database.write_url), time.time() - 50
+    odd = {"label_device": 'a "b",c=é', "label_time": "1"}
+    limited = report(time=then, mos_overall=2, limited_by="coding", **odd)
+    event = Event("box", 0, then, 1031, "black", True, limited.labels)
+    restless = [report(n, "restless", time=then + n, label_turn=str(n % 20)) for n in range(40)]
+    inventive = [report(device=f"new{n}", time=then, **{f"label_n{n}": "x"}) for n in range(40)]
+    store(archive, [limited, event, *restless, *inventive])
+    tags = {"device": "box", "service_id": "1031"} | odd
+    assert stored(database, "wmber", "mos_overall", 1)[0].tags == tags
+    assert stored(database, "wmber_limited", "by", 1)[0].tags == tags | {"cause": "coding"}
+    assert stored(database, "wmber_event", "raised", 1)[0].tags == tags | {"alarm": "black"}
+    receivers = stored(database, "wmber_receiver", "labels", 62)
+    assert {"device": "box"} | odd in [each.tags for each in receivers]
+    points = stored(database, "wmber", "mos", 81)
+    assert len({each.tags.get("label_turn") for each in points} - {None}) == MAX_LABEL_SETS
+    assert len({tag for each in points for tag in each.tags if "label_" in tag}) == MAX_FLEET_NAMES
+    assert archive.dropped_labels.count == 8 + 11

@@ -1,15 +1,15 @@
-from prometheus_client import CollectorRegistry, generate_latest
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from probe.fleet.metrics import FleetMetrics
+from probe.fleet.metrics import fleet_page
 from tests.support import ROOT
 from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, report
 
+CLEAN = dict.fromkeys(("damaged_frames", "lost_frames", "continuity_errors", "transport_errors"), 0)
+
 
 def page(roster):
-    registry = CollectorRegistry()
-    registry.register(FleetMetrics(roster))
-    return generate_latest(registry).decode()
+    return "".join(fleet_page(roster))
 
 
 def samples(roster, name):
@@ -50,17 +50,66 @@ def test_a_withheld_service_id_is_an_empty_label(roster):
     assert 'wmber_mos{device="box",service_id=""} 3.5' in page(roster)
 
 
-def test_a_silent_receiver_leaves_only_its_presence(roster, clock):
+def test_a_silent_receiver_leaves_only_its_labels_and_presence(roster, clock):
     roster.take(report(tuner_cnr_db=20))
     clock.elapsed_s = 31
     left = [line for line in page(roster).splitlines() if '"box"' in line]
-    assert left == ['wmber_receiver_presence{device="box",presence="silent"} 1.0']
+    assert left == [
+        'wmber_receiver_labels{device="box"} 1.0',
+        'wmber_receiver_presence{device="box",presence="silent"} 1.0',
+    ]
 
 
 def test_a_hostile_name_stays_one_label(roster, promtool):
     roster.take(report(name=HOSTILE_NAME, device='a"b'))
     ((labels, _),) = samples(roster, "wmber_service_info")
     assert (labels["name"], labels["device"]) == (HOSTILE_NAME_SHOWN, 'a"b')
+    promtool("check", "metrics", text=page(roster))
+
+
+def test_the_video_and_what_limits_it_are_shown_until_they_are_unknown(roster, promtool):
+    video = {"width": 720, "height": 576, "fps": 25, "kbps": 900, "qp": 41, "measured_share": 0.5}
+    gauges = video | {"mos_coding": 2.2, "mos_overall": 2.1, "worker_failures": 1}
+    roster.take(report(0, limited_by="coding", jitter_ms=2.5, black_s=1, still_s=3, **gauges))
+    expected = gauges | {"jitter_seconds": 0.0025, "limited_by": 1}
+    assert {name: samples(roster, f"wmber_{name}")[0][1] for name in expected} == expected
+    assert samples(roster, "wmber_limited_by")[0][0]["cause"] == "coding"
+    promtool("check", "metrics", text=page(roster))
+    roster.take(report(1, state="scrambled", mos_scrambled=3.2, still_s=10, alarm_still=True))
+    assert not any(samples(roster, f"wmber_{name}") for name in expected)
+    totals = {"mos_scrambled": 3.2, "black_seconds_total": 1, "still_seconds_total": 13, "alarm": 1}
+    assert {name: samples(roster, f"wmber_{name}")[0][1] for name in totals} == totals
+
+
+@pytest.mark.parametrize(
+    ("fields", "faults"),
+    [
+        *(({name: 1}, 1) for name in (*CLEAN, "no_signal_s", "alarm_black", "alarm_video_lost")),
+        ({"state": "no_signal"}, 1),
+        ({"state": "scrambled", "continuity_errors": 1}, 1),
+        ({"state": "scrambled", "alarm_scrambled": True}, 0),
+        ({"state": "no_video", "no_signal_s": 10, "idle": True}, 0),
+        ({"state": "no_video"}, 0),
+        ({"mos_overall": 2, "limited_by": "coding", "black_s": 1, "alarm_low_mos": True}, 0),
+    ],
+    ids=str,
+)
+def test_one_faulty_report_between_two_scrapes_is_counted_once(roster, fields, faults):
+    once = report(1, **CLEAN | fields)
+    for each in (report(0, **CLEAN), once, once, report(2, **CLEAN)):
+        roster.take(each)
+    key = {"device": "box", "service_id": "1031"}
+    assert samples(roster, "wmber_faulty_reports_total") == [(key, faults)]
+
+
+def test_labels_stay_text_take_no_other_label_s_name_and_change_no_other_series(roster, promtool):
+    roster.take(report(0))
+    before = [labels for labels, _ in samples(roster, "wmber_mos")]
+    labels = {"label_device": '"} 1 \\', "label_job": "<b>é\\n"}
+    roster.take(report(1, label_region="old"))
+    roster.take(report(2, **labels))
+    assert samples(roster, "wmber_receiver_labels") == [({"device": "box"} | labels, 1)]
+    assert [labels for labels, _ in samples(roster, "wmber_mos")] == before
     promtool("check", "metrics", text=page(roster))
 
 

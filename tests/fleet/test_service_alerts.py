@@ -1,12 +1,12 @@
 """The alerts about a whole service: from reports, through the page at /metrics, to promtool."""
 
 import json
+import re
 from collections import defaultdict
 
 import pytest
-from prometheus_client import CollectorRegistry, generate_latest
 
-from probe.fleet.metrics import FleetMetrics
+from probe.fleet.metrics import fleet_page
 from probe.fleet.records import Status
 from tests.support import ROOT
 from tests.support.messages import report
@@ -32,8 +32,6 @@ class Fleet:
 
     def __init__(self, roster, clock):
         self._roster, self._clock = roster, clock
-        self._registry = CollectorRegistry()
-        self._registry.register(FleetMetrics(roster))
         self.minutes = 0
         self._values = defaultdict(dict)
 
@@ -45,7 +43,7 @@ class Fleet:
                 self._roster.take(report(6 * minute, f"box{number}", **fields))
             for number in range(offline):
                 self._roster.take(Status(f"box{number}", False))
-            for line in generate_latest(self._registry).decode().splitlines():
+            for line in "".join(fleet_page(self._roster)).splitlines():
                 if not line.startswith("#"):
                     series, value = line.rsplit(" ", 1)
                     self._values[series][minute] = value
@@ -55,7 +53,7 @@ class Fleet:
         """With the labels that Prometheus adds when it scrapes."""
         return [
             {
-                "series": series.replace("{", '{job="wmber",instance="a",', 1),
+                "series": re.sub(r"(\w+)\{?([^}]*)\}?", r'\1{job="wmber",instance="a",\2}', series),
                 "values": " ".join(values.get(minute, "stale") for minute in range(self.minutes)),
             }
             for series, values in self._values.items()
