@@ -29,6 +29,7 @@ _COMMANDS = {
     "compare": "score a stream against its original",
     "watch": "show the fleet in a live table",
     "collect": "export the fleet's reports to Prometheus or a time-series database",
+    "incidents": "group the fleet's faults, and say where each one is",
 }
 _EXTRA_OF_PACKAGE = {
     "dpkt": "pcap",
