@@ -1,6 +1,7 @@
 """Print the table of docs/compare.md: every reference metric beside the probe's MOS.
 
-Run `python -m tools.reference_table`. It resumes where it was stopped; `--redo` measures again.
+Run `python -m tools.reference_table`. It resumes where it was stopped; `--redo` measures again,
+and `--only` keeps to some passes.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ import numpy as np
 from probe.arrays import FloatArray
 from probe.lab.compare import METRIC_NAMES
 from probe.lab.compare.ewpsnr import fit_pooling_weights, weighted_pooling
+from probe.lab.compare.names import STAQ_OPINIONS
 from probe.lab.compare.staq.mapping import fit_mapping
 from probe.lab.mos.agreement import content_folds
 from probe.lab.mos.clip_scores import pooled, score_clip
@@ -29,7 +32,8 @@ from tools.face_model import face_model
 from tools.markdown import table
 from tools.reference_values import PASSES, VALUES, Values, cost_ms, measure_pass
 
-_TIMED_FRAMES = 90
+_TIMED_FRAMES = 129
+"""Over VQM's 4 s, and ending on a frame that MOVIE reads."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,8 +59,8 @@ class Bench:
         judgements = self._panel.judge(Metric("", np.array(values), is_impairment))
         return next(j for j in judgements if (j.mapping, j.validation) == ("table", BY_CONTENT))
 
-    def by_fuzzy_mapping(self, staq: Sequence[Values]) -> Judgement:
-        values = np.array([clip.metrics["staq"] for clip in staq])
+    def by_fuzzy_mapping(self, staq: Sequence[Values], score: str) -> Judgement:
+        values = np.array([clip.metrics[score] for clip in staq])
         classes = np.array([clip.motion_class for clip in staq])
         predicted = np.empty(len(staq))
         for held in self._left_out:
@@ -85,21 +89,29 @@ class Bench:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--redo", nargs="+", default=[], choices=[*PASSES, "cost"])
-    for name in parser.parse_args().redo:
+    parser.add_argument("--only", nargs="+", choices=PASSES, help="and not the probe's MOS")
+    arguments = parser.parse_args()
+    for name in arguments.redo:
         shutil.rmtree(VALUES / name, ignore_errors=True)
     clips = recreate()
     bench = Bench(clips)
-    passes = {name: measure_pass(name, clips) for name in PASSES}
-    ewpsnr = [np.array(clip.by_frame["ewpsnr"]) for clip in passes["errors"]]
+    passes = {name: measure_pass(name, clips) for name in arguments.only or PASSES}
     sample = next(clip for clip in clips if (clip.content, clip.loss_percent) == ("foreman", 5))
     timed = _opening(sample.reference), _opening(sample.path)
 
-    rows = (*_probe_rows(bench, clips, timed[1]), *_metric_rows(bench, passes, ewpsnr, timed))
+    rows = [] if arguments.only else list(_probe_rows(bench, clips, timed[1]))
+    rows += _metric_rows(bench, passes, timed)
     header = ("Metric", "Every", "Pearson", "Spearman", "RMSE", "ms per frame")
-    print(*table(header, map(_cells, rows)), sep="\n")
-    classes = {c.content: v.motion_class for c, v in zip(clips, passes["staq"], strict=True)}
-    print(f"\nSTAQ's motion classes: {classes}")
-    print(f"Fitted pooling weight on the second half: {bench.late_share(ewpsnr):.0%}")
+    print(*table(header, map(_cells, rows)), sep="\n", end="\n\n")
+    if staq := passes.get("staq"):
+        classes = {c.content: v.motion_class for c, v in zip(clips, staq, strict=True)}
+        print(f"STAQ's motion classes: {classes}")
+    if errors := passes.get("errors"):
+        print(f"Fitted pooling weight on the second half: {bench.late_share(_ewpsnr(errors)):.0%}")
+
+
+def _ewpsnr(errors: Sequence[Values]) -> list[FloatArray]:
+    return [np.array(clip.by_frame["ewpsnr"]) for clip in errors]
 
 
 def _cells(row: Row) -> list[str]:
@@ -124,22 +136,19 @@ def _probe_rows(bench: Bench, clips: Sequence[RatedClip], timed: Path) -> Iterat
 
 
 def _metric_rows(
-    bench: Bench,
-    passes: dict[str, list[Values]],
-    ewpsnr: Sequence[FloatArray],
-    timed: tuple[Path, Path],
+    bench: Bench, passes: dict[str, list[Values]], timed: tuple[Path, Path]
 ) -> Iterator[Row]:
-    for metric in METRIC_NAMES:
-        for name, chosen in PASSES.items():
-            if metric in chosen.metrics:
-                judgement = bench.by_table([clip.metrics[metric] for clip in passes[name]])
-                yield Row(f"`{metric}`", chosen.every, judgement, cost_ms(metric, *timed))
-        if metric == "ewpsnr-weighted":
-            judgement, every = bench.by_fitted_pooling(ewpsnr), PASSES["errors"].every
+    for metric, (name, values) in product(METRIC_NAMES, passes.items()):
+        metrics, every = PASSES[name].metrics, PASSES[name].every
+        if metric in metrics:
+            judgement = bench.by_table([clip.metrics[metric] for clip in values])
+            yield Row(f"`{metric}`", every, judgement, cost_ms(metric, *timed))
+        if metric in metrics and metric == "ewpsnr-weighted":
+            judgement = bench.by_fitted_pooling(_ewpsnr(values))
             yield Row(f"`{metric}`, fitted", every, judgement, cost_ms(metric, *timed))
-        if metric == "staq-mos":
-            judgement, every = bench.by_fuzzy_mapping(passes["staq"]), PASSES["staq"].every
-            yield Row(f"`{metric}`", every, judgement, cost_ms("staq", *timed))
+        if (score := STAQ_OPINIONS.get(metric, "")) in metrics:
+            judgement = bench.by_fuzzy_mapping(values, score)
+            yield Row(f"`{metric}`", every, judgement, cost_ms(score, *timed))
 
 
 def _opening(clip: Path) -> Path:

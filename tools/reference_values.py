@@ -2,17 +2,15 @@
 
 import json
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import cache
 from pathlib import Path
 
 from tqdm import tqdm
 
-from probe.arrays import FloatArray
-from probe.lab.compare import Options, Reference, compare
+from probe.lab.compare import Options, Reference, compare, compare_each
 from probe.lab.compare.clip import open_clip
-from probe.lab.compare.names import EWPSNR_METRICS, PICTURE_METRICS
+from probe.lab.compare.names import EWPSNR_METRICS, MOVIE_METRICS, PICTURE_METRICS, VQM_METRICS
 from tools.epfl import CACHE, RatedClip
 from tools.face_model import face_model
 
@@ -27,15 +25,17 @@ class Pass:
     every: int
 
 
-def _weighted(*weightings: str) -> tuple[str, ...]:
-    return tuple(f"{metric}-{weighting}" for metric in PICTURE_METRICS for weighting in weightings)
+def _weighted(metrics: Sequence[str], *weightings: str) -> tuple[str, ...]:
+    return tuple(f"{metric}-{weighting}" for metric in metrics for weighting in weightings)
 
 
 PASSES = {
-    "staq": Pass(("staq", "staq-matching"), 7),
-    "pictures": Pass((*PICTURE_METRICS, "vmaf", *_weighted("itti", "achanta")), 4),
+    "staq": Pass(("staq", "staq-matching", "staq-mended"), 7),
+    "pictures": Pass((*PICTURE_METRICS, "vmaf", *_weighted(PICTURE_METRICS, "itti", "achanta")), 4),
     "errors": Pass(("mse", "psnr", *EWPSNR_METRICS), 1),
-    "probe": Pass(_weighted("probe"), 4),
+    "probe": Pass(_weighted(PICTURE_METRICS, "probe"), 4),
+    "vqm": Pass(("vqm", *_weighted(VQM_METRICS, "itti", "achanta", "probe")), 1),
+    "movie": Pass((*MOVIE_METRICS, *_weighted(MOVIE_METRICS, "itti", "achanta", "probe")), 8),
 }
 
 
@@ -48,35 +48,20 @@ class Values:
     motion_class: int | None
 
 
-class _SharedReference(Reference):
-    """Keeps its saliency maps, which ten distorted clips use."""
-
-    def __init__(self, path: Path, options: Options) -> None:
-        super().__init__(path, options)
-        self._maps: dict[str, list[FloatArray]] = {}
-
-    def saliency(self, weighting: str) -> Iterable[FloatArray]:
-        if weighting not in self._maps:
-            self._maps[weighting] = list(super().saliency(weighting))
-        return self._maps[weighting]
-
-
 def measure_pass(name: str, clips: Sequence[RatedClip]) -> list[Values]:
+    """The clips of one content go in step, so that its reference is analysed once."""
     chosen = PASSES[name]
-
-    @cache
-    def reference(path: Path) -> Reference:
-        return _SharedReference(path, _options(path, chosen.every))
-
-    values = []
-    for clip in tqdm(clips, name, unit="clip", leave=False, disable=None):
-        stored = VALUES / name / f"{clip.path.stem}.json"
-        if not stored.exists():
-            result = compare(reference(clip.reference), clip.path, chosen.metrics)
+    stored = {clip.path: VALUES / name / f"{clip.path.stem}.json" for clip in clips}
+    due = [clip for clip in clips if not _holds(stored[clip.path], chosen.metrics)]
+    references = dict.fromkeys(clip.reference for clip in due)
+    for path in tqdm(references, name, unit="content", leave=False, disable=None):
+        paths = [clip.path for clip in due if clip.reference == path]
+        results = compare_each(Reference(path, _options(path, chosen.every)), paths, chosen.metrics)
+        for distorted, result in zip(paths, results, strict=True):
             frames = {name: list(r.by_frame.values()) for name, r in result.readings.items()}
-            _store(stored, json.dumps(asdict(Values(result.metrics, frames, result.motion_class))))
-        values.append(Values(**json.loads(stored.read_text())))
-    return values
+            values = Values(result.metrics, frames, result.motion_class)
+            _store(stored[distorted], json.dumps(asdict(values)))
+    return [Values(**json.loads(path.read_text())) for path in stored.values()]
 
 
 def cost_ms(metric: str, reference: Path, distorted: Path) -> float:
@@ -88,6 +73,10 @@ def cost_ms(metric: str, reference: Path, distorted: Path) -> float:
         frames = compare(Reference(reference, options), distorted, [metric]).frames
         _store(stored, json.dumps(1000 * (time.process_time() - started) / len(frames)))
     return float(json.loads(stored.read_text()))
+
+
+def _holds(stored: Path, metrics: Sequence[str]) -> bool:
+    return stored.exists() and set(metrics) <= json.loads(stored.read_text())["metrics"].keys()
 
 
 def _options(reference: Path, every: int) -> Options:

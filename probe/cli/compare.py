@@ -60,7 +60,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("STAQ").add_argument
     add("--save-features", type=Path, metavar="FILE.npz", help="to stand in for REFERENCE later")
-    add("--staq-mapping", type=Path, metavar="FILE.json", help="for staq-mos")
+    add("--staq-mapping", type=Path, metavar="FILE.json", help="for staq-mos or staq-mended-mos")
 
     add = parser.add_argument_group("fitting, in place of REFERENCE and DISTORTED").add_argument
     add("--fit", type=Path, metavar="SCORES.csv", help=f"fit --metric {' or '.join(FITTERS)}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, dropwhile, islice
 from typing import Generic, Protocol, TypeVar
 
@@ -33,11 +33,15 @@ class Pair(Generic[Moment]):
     index: int
     """Of the reference frame, from 0."""
     reference: Moment
-    shown: av.VideoFrame
+    distorted: TimedFrame
     lost: bool
     """The frame never came, so that `shown` is an earlier one."""
     ended: bool
     """It is lost, and no later frame comes either."""
+
+    @property
+    def shown(self) -> av.VideoFrame:
+        return self.distorted.frame
 
 
 def placed_frames(
@@ -47,12 +51,13 @@ def placed_frames(
     own = distorted.outline
     if offset_s is None and own.start_s is None:
         times_s = _matched_times_s(reference, list(sketches), distorted)
-        return map(TimedFrame, times_s, (timed.frame for timed in distorted.frames()))
+        placed = zip(distorted.frames(), times_s, strict=False)
+        return (replace(timed, time_s=time_s) for timed, time_s in placed)
     # A clip without a clock runs at the other's rate.
     pace = reference.period_s / own.period_s if None in (reference.start_s, own.start_s) else 1.0
     if offset_s is None:
         offset_s = _offset_s(reference, iter(sketches), distorted, pace)
-    return (TimedFrame(offset_s + t.time_s * pace, t.frame) for t in distorted.frames())
+    return (replace(t, time_s=offset_s + t.time_s * pace) for t in distorted.frames())
 
 
 def paired(
@@ -68,7 +73,7 @@ def paired(
             shown, coming = coming, next(distorted, None)
         if shown is not None:
             lost = shown.time_s < moment.time_s - period_s / 2
-            yield Pair(index, moment, shown.frame, lost, lost and coming is None)
+            yield Pair(index, moment, shown, lost, lost and coming is None)
 
 
 def check_match(reference: Outline, distorted: Clip) -> None:

@@ -17,6 +17,8 @@ from probe.lab.compare.timeline import steady_times, typical_step_s
 
 _SURVEYED_FRAMES = 10
 _ASSUMED_RATE = 25
+# By the columns and rows of chroma that four by four pixels have.
+_PLANAR_BY_CHROMA_SIZE = {(2, 4): "yuv422p", (2, 2): "yuv420p"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +39,11 @@ class Outline:
 class TimedFrame:
     time_s: float
     """From the clip's first frame."""
+    number: int
+    """Among the clip's decoded frames, from 0."""
     frame: av.VideoFrame
+    native: av.VideoFrame
+    """The same picture with its chroma as it was stored, where `frame` has that interpolated."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,16 +58,16 @@ class Clip:
         outline = self.outline
         with _opened(self.path) as container:
             frames = (
-                _standardised(frame, outline, keep_buffers=vectors)
+                _both_forms(frame, outline, keep_buffers=vectors)
                 for frame in _decoded(container, self.stream_index, vectors)
             )
             if outline.start_s is None:
-                for index, frame in enumerate(frames):
-                    yield TimedFrame(index * outline.period_s, frame)
+                for number, forms in enumerate(frames):
+                    yield TimedFrame(number * outline.period_s, number, *forms)
                 return
-            stamped = ((_seconds(frame, frame.pts), frame) for frame in frames)
-            for time_s, frame in steady_times(stamped, outline.period_s):
-                yield TimedFrame(time_s - outline.start_s, frame)
+            stamped = ((_seconds(forms[0], forms[0].pts), forms) for forms in frames)
+            for number, (time_s, forms) in enumerate(steady_times(stamped, outline.period_s)):
+                yield TimedFrame(time_s - outline.start_s, number, *forms)
 
 
 def open_clip(path: Path, pid: int | None = None, *, insist: bool = True) -> Clip:
@@ -175,6 +181,20 @@ def _survey(path: Path, index: int) -> Outline | None:
     if stamps and not is_avi:
         start_s, _ = next(steady_times([(stamp, None) for _, stamp in head], period_s))
     return Outline(width, height, period_s, rate if stamps else None, start_s, duration_s)
+
+
+def _both_forms(
+    frame: av.VideoFrame, outline: Outline, keep_buffers: bool
+) -> tuple[av.VideoFrame, av.VideoFrame]:
+    """`TimedFrame.frame` and `native`. They differ for packed formats, such as UYVY."""
+    standard = _standardised(frame, outline, keep_buffers)
+    planar = _PLANAR_BY_CHROMA_SIZE.get(
+        (frame.format.chroma_width(4), frame.format.chroma_height(4))
+    )
+    if planar is None or standard.format.name == frame.format.name:
+        return standard, standard
+    depth = "" if bit_depth(frame) <= 8 else "16le"
+    return standard, frame.reformat(outline.width, outline.height, planar + depth)
 
 
 def _standardised(frame: av.VideoFrame, outline: Outline, keep_buffers: bool) -> av.VideoFrame:

@@ -1,5 +1,6 @@
 """Fit STAQ's mapping or EWPSNR's pooling weights to a panel's scores."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -8,19 +9,20 @@ from tqdm import tqdm
 
 from probe.lab.compare.comparison import Comparison, compare
 from probe.lab.compare.ewpsnr import fit_pooling_weights, save_pooling_weights
+from probe.lab.compare.names import STAQ_OPINIONS
 from probe.lab.compare.options import Options
 from probe.lab.compare.reference import Reference
 from probe.lab.compare.staq.mapping import fit_mapping, save_mapping
 from probe.lab.mos.ratings import Ratings
 
 
-def fit_staq(ratings: Ratings, options: Options, target: Path) -> str:
-    """Write the mapping, and say what it was made from."""
-    results = _compared(ratings, "staq", options)
-    values = np.array([result.metrics["staq"] for result in results])
+def fit_staq(score: str, ratings: Ratings, options: Options, target: Path) -> str:
+    """Write the mapping of a score, and say what it was made from."""
+    results = _compared(ratings, score, options)
+    values = np.array([result.metrics[score] for result in results])
     classes = np.array([result.motion_class for result in results])
     mapping = fit_mapping(values, classes, ratings.mos)
-    save_mapping(mapping, target)
+    save_mapping(mapping, target, score)
     return "\n".join(
         f"motion class {number}: {count} clips, "
         + ("its own fit" if number in mapping.by_class else "too few, so the fit to all classes")
@@ -38,7 +40,10 @@ def fit_pooling(ratings: Ratings, options: Options, target: Path) -> str:
     return f"{len(clips)} clips; their second half has {late_share:.0%} of the weight"
 
 
-FITTERS = {"staq-mos": fit_staq, "ewpsnr-weighted": fit_pooling}
+FITTERS: dict[str, Callable[[Ratings, Options, Path], str]] = {
+    **{name: partial(fit_staq, score) for name, score in STAQ_OPINIONS.items()},
+    "ewpsnr-weighted": fit_pooling,
+}
 
 
 def _compared(ratings: Ratings, metric: str, options: Options) -> list[Comparison]:

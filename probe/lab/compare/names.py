@@ -5,15 +5,28 @@ from collections.abc import Iterable
 from probe.errors import UsageError
 
 PICTURE_METRICS = ("mse", "psnr", "ssim", "ms-ssim")
+VQM_METRICS = ("vqm", "vqm-ati")
+"""The second is a metric only with a weighting, whose map then replaces the ATI."""
+MOVIE_METRICS = ("movie", "movie-s", "movie-t")
 WEIGHTINGS = ("itti", "achanta", "probe", "gaze")
 WEIGHTED_METRICS = {
     f"{metric}-{weighting}": (metric, weighting)
-    for metric in PICTURE_METRICS
+    for metric in (*PICTURE_METRICS, *VQM_METRICS, *MOVIE_METRICS)
     for weighting in WEIGHTINGS
 }
 EWPSNR_METRICS = ("ewpsnr", "ewpsnr-weighted", "ewpsnr-min")
-STAQ_METRICS = ("staq", "staq-matching", "staq-mos")
-METRIC_NAMES = (*PICTURE_METRICS, "vmaf", *WEIGHTED_METRICS, *EWPSNR_METRICS, *STAQ_METRICS)
+STAQ_OPINIONS = {"staq-mos": "staq", "staq-mended-mos": "staq-mended"}
+"""Each fitted opinion score, and the score that it is mapped from."""
+STAQ_METRICS = ("staq", "staq-matching", "staq-mos", "staq-mended", "staq-mended-mos")
+METRIC_NAMES = (
+    *(*PICTURE_METRICS, "vmaf", "vqm", *MOVIE_METRICS),
+    *(*WEIGHTED_METRICS, *EWPSNR_METRICS, *STAQ_METRICS),
+)
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """The metric and its weighting, which is empty for a plain one."""
+    return WEIGHTED_METRICS.get(name, (name, ""))
 
 
 def known_metrics(names: Iterable[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """The choices that a comparison offers, and what the files among them hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 from probe.arrays import FloatArray
@@ -29,7 +30,7 @@ class Options:
     fovea_deg: float = FOVEA_DEG
     pooling_weights: Path | None = None
     staq_mapping: Path | None = None
-    """By default `staq-mapping.json` beside the reference."""
+    """By default `staq-mapping.json`, or `staq-mended-mapping.json`, beside the reference."""
     face_model: Path | None = None
     progress: bool = False
 
@@ -49,8 +50,9 @@ class Options:
         return load_pooling_weights(path) if path else RISING_WEIGHTS
 
     @cached_property
-    def mapping(self) -> StaqMapping | None:
-        return load_mapping(self.staq_mapping) if self.staq_mapping else None
+    def mapping_of(self) -> Callable[[str], StaqMapping] | None:
+        """It takes the name of the score to be mapped."""
+        return cache(partial(load_mapping, self.staq_mapping)) if self.staq_mapping else None
 
     @property
     def hides_progress(self) -> bool | None:

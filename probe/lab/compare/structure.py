@@ -6,16 +6,15 @@ scikit-image's SSIM keeps its contrast and structure terms to itself, and MS-SSI
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from probe.arrays import FloatArray
 from probe.lab.compare.fidelity import BlockedMap, blocked
+from probe.lab.compare.windows import correlated, gaussian_window
 from probe.video.picture import MACROBLOCK, grid_shape
 
 WINDOW = 11
 SCALE_EXPONENTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
-_GAUSSIAN = np.exp(-0.5 * ((np.arange(WINDOW) - WINDOW // 2) / 1.5) ** 2)
-_KERNEL = (_GAUSSIAN / _GAUSSIAN.sum()).astype(np.float32)
+_KERNEL = gaussian_window(WINDOW, 1.5)
 _MID_GREY = 128
 
 
@@ -73,10 +72,7 @@ def similarity_scales(x: FloatArray, y: FloatArray, peak: float, count: int) -> 
 
 
 def _local_mean(values: FloatArray) -> FloatArray:
-    """The Gaussian mean wherever the window fits; as a matrix product it outruns `ndimage`."""
-    for _ in range(2):
-        values = np.ascontiguousarray((sliding_window_view(values, WINDOW, axis=0) @ _KERNEL).T)
-    return values
+    return np.ascontiguousarray(correlated(values, _KERNEL, _KERNEL))
 
 
 def _halved(values: FloatArray) -> FloatArray:

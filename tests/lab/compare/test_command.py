@@ -11,13 +11,15 @@ from probe.lab.compare.vmaf import vmaf_available
 from tests.support.clips import noisy, pan, write, write_without
 
 LUMAS = pan(3, 176, 176)
-AVAILABLE = [name for name in METRIC_NAMES if name != "vmaf" or vmaf_available()]
+# VQM and MOVIE need longer clips than these; test_long_metrics.py has them.
+SHORT = [name for name in METRIC_NAMES if not name.startswith(("vqm", "movie"))]
+AVAILABLE = [name for name in SHORT if name != "vmaf" or vmaf_available()]
 ALL_METRICS = " ".join(f"--metric {name}" for name in AVAILABLE)
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """An original, its gaze, six ever noisier copies with their scores, and a STAQ mapping."""
+    """An original, its gaze, six ever noisier copies with their scores, and STAQ's mappings."""
     path = tmp_path_factory.mktemp("panel")
     write(path / "original.ts", LUMAS)
     write_without(path / "lossy.ts", LUMAS, {1})
@@ -27,8 +29,10 @@ def folder(tmp_path_factory):
         write(path / f"{level}.ts", noisy(LUMAS, 4 * level))
         rows.append(f"{level}.ts;original.ts;{5 - level / 2}".replace(".5", ",5"))
     (path / "scores.csv").write_text("\r\n".join(rows), encoding="utf-16")
-    fit = ["--fit", path / "scores.csv", "--metric", "staq-mos", "-o", path / "staq-mapping.json"]
-    assert main(["compare", *map(str, fit)]) == 0
+    for score in ("staq", "staq-mended"):
+        target = path / f"{score}-mapping.json"
+        fit = ["--fit", path / "scores.csv", "--metric", f"{score}-mos", "-o", target]
+        assert main(["compare", *map(str, fit)]) == 0
     return path
 
 
@@ -78,11 +82,12 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
     assert "comparing" in terminal.getvalue()
 
 
-def test_saved_features_and_a_mapping_give_the_rated_score(command, tmp_path):
+@pytest.mark.parametrize("score", ["staq", "staq-mended"])
+def test_saved_features_and_a_mapping_give_the_rated_score(command, tmp_path, score):
     assert command(f"compare original.ts --save-features {tmp_path}/f.npz") == (0, "", "")
-    line = f"compare {tmp_path}/f.npz 4.ts --metric staq-mos"
-    found = result(command, f"{line} --staq-mapping staq-mapping.json")
-    assert found["metrics"]["staq-mos"] == pytest.approx(3, abs=0.1)
+    line = f"compare {tmp_path}/f.npz 4.ts --metric {score}-mos"
+    found = result(command, f"{line} --staq-mapping {score}-mapping.json")
+    assert found["metrics"][f"{score}-mos"] == pytest.approx(3, abs=0.1)
     status, _, message = command(line)
     assert (status, "needs --staq-mapping" in message) == (2, True)
 
@@ -108,13 +113,20 @@ def test_evaluate_accepts_each_metric(command):
         ("original.ts absent.ts", 1, "absent.ts does not exist"),
         (". original.ts", 1, "not a regular file"),
         ("original.ts scores.csv", 1, "cannot open scores.csv"),
-        ("original.ts 1.ts --metric vqm", 2, "invalid choice"),
+        ("original.ts 1.ts --metric vqm-ati", 2, "invalid choice"),
+        ("original.ts 1.ts --metric vqm", 1, "vqm needs at least 4 s, and the clips have 0.12 s"),
+        ("original.ts 1.ts --metric movie-t", 1, "at least 33 frames, and the clips have 3 in"),
+        (
+            "original.ts 1.ts --metric staq-mended-mos --staq-mapping staq-mapping.json",
+            1,
+            "no usable wmber-probe-staq-mended-mapping file",
+        ),
         ("original.ts 1.ts --every 0", 2, "--every: '0' is no number between"),
         ("original.ts 1.ts --fovea nan", 2, "--fovea: 'nan' is no number between"),
         ("original.ts 1.ts --frames ./1.ts", 2, "named twice"),
         ("original.ts 1.ts --frames absent/frames.csv", 2, "no such directory"),
         ("original.ts 1.ts --metric staq-mos --staq-mapping scores.csv", 1, "no usable"),
-        ("--fit scores.csv --metric psnr -o fit.json", 2, "staq-mos or ewpsnr-weighted"),
+        ("--fit scores.csv --metric psnr -o fit.json", 2, "staq-mended-mos or ewpsnr-weighted"),
     ],
 )
 def test_a_failure_is_one_line_with_its_cause(command, line, status, cause):

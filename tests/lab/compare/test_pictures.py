@@ -88,9 +88,10 @@ def test_ms_ssim_is_the_product_of_scikit_images_scales(clips):
 
 @pytest.mark.parametrize("weight", [0.3, 0])
 def test_uniform_weights_reproduce_each_plain_metric(clips, weight):
-    names = [*PICTURE_METRICS, *WEIGHTED_METRICS]
+    plains = {name: m for name, (m, _) in WEIGHTED_METRICS.items() if m in PICTURE_METRICS}
+    names = [*PICTURE_METRICS, *plains]
     found = compare(Weighted(clips[0], np.full((12, 13), weight)), clips[1], names).metrics
-    for name, (plain, _) in WEIGHTED_METRICS.items():
+    for name, plain in plains.items():
         assert found[name] == pytest.approx(found[plain], rel=1e-9)
 
 
@@ -163,5 +164,5 @@ def test_pictures_too_small_for_five_scales_are_refused(tmp_path):
 
 
 def test_an_unknown_metric_is_refused(clips):
-    with pytest.raises(UsageError, match="unknown metric 'vqm'"):
-        measure(*clips, ["vqm"])
+    with pytest.raises(UsageError, match="unknown metric 'vif'"):
+        measure(*clips, ["vif"])

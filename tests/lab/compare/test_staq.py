@@ -1,6 +1,7 @@
 import json
 import os
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +20,8 @@ from tests.support.clips import noisy, pan, texture, write, write_without
 
 SCENE = texture((160, 192))
 LUMAS = pan(12)
-NAMES = ["staq", "staq-matching"]
+NAMES = ["staq", "staq-matching", "staq-mended"]
+RELEASED = Path(__file__).with_name("staq_version_1")
 
 
 def view(down=0, right=0):
@@ -101,13 +103,36 @@ def test_motion_falls_into_five_classes(camera, subject, expected):
 
 
 def test_staq_is_zero_for_a_copy_and_moves_away_with_damage(original, tmp_path):
-    assert measure(original, original, NAMES) == {"staq": 0, "staq-matching": 1}
+    assert measure(original, original, NAMES) == {"staq": 0, "staq-matching": 1, "staq-mended": 0}
     mild, heavy = (
         measure(original, write(tmp_path / f"{level}.ts", noisy(LUMAS, level)), NAMES)
         for level in (10, 40)
     )
     assert 0 > mild["staq"] > heavy["staq"]
     assert mild["staq-matching"] > heavy["staq-matching"]
+    assert 0 < mild["staq-mended"] < heavy["staq-mended"] < 1
+
+
+def test_the_mended_score_counts_each_change_either_way_and_none_cancels_another():
+    reference = transitions.Transition(np.array([(0, 1), (0, 1)]), np.array([0.5, 2, 30]))
+    test = transitions.Transition(np.array([(0, 1), (1, 1)]), np.array([0.4, 8, 15]))
+    assert transitions.mended_score(reference, test) == pytest.approx((0.2 + 0.75 + 0.5 + 0.5) / 4)
+
+
+def test_the_mended_score_passes_over_chroma_errors_far_below_rounding():
+    still = transitions.Transition(np.zeros((2, 2)), np.array([0.5, 0, 0]))
+    flickering = transitions.Transition(np.zeros((2, 2)), np.array([0.5, 0.001, 0.001]))
+    assert transitions.mended_score(still, flickering) < 0.01
+
+
+def test_features_and_a_mapping_of_version_1_score_as_they_did(original, tmp_path):
+    """The files and the figures were made by release 5d9094d, from these same clips."""
+    damaged = write(tmp_path / "damaged.ts", noisy(LUMAS, 10))
+    options = Options(staq_mapping=RELEASED / "mapping.json")
+    found = measure(RELEASED / "features.npz", damaged, [*NAMES, "staq-mos"], options)
+    from_video = measure(original, damaged, ["staq-mended"], Options(every=4))
+    released = {"staq": -100.727, "staq-matching": 0.958333, "staq-mos": 3.37549}
+    assert found == pytest.approx(released | from_video, rel=1e-4)
 
 
 @pytest.mark.parametrize(("container", "every"), [("ts", 1), ("h264", 2)])

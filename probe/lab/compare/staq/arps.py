@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from probe.arrays import FloatArray, IntArray
-from probe.lab.compare.staq.cwssim import ComplexArray, Subbands, block_similarity
+from probe.lab.compare.staq.cwssim import Subbands, block_similarity
+from probe.lab.compare.windows import ComplexArray
 from probe.video.picture import MACROBLOCK
 
 SEARCH_RANGE = 7

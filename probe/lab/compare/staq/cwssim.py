@@ -5,17 +5,14 @@ at any pixel position.
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from probe.arrays import FloatArray, IntArray
+from probe.lab.compare.windows import ComplexArray
 from probe.video.picture import MACROBLOCK
-
-ComplexArray = NDArray[np.complexfloating[Any, Any]]
 
 _ORIENTATIONS = 4
 _WAVELENGTH = 8

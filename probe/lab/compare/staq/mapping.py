@@ -1,4 +1,7 @@
-"""From STAQ's standardised score to an opinion score, with a fuzzy system per motion class."""
+"""From a score of STAQ's to an opinion score, with a fuzzy system per motion class.
+
+A file's format is named after the score, as a mapping of one would make nonsense of the other.
+"""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,7 +15,7 @@ from probe.lab.compare.fitted import finite_array, read_fitted, write_fitted
 from probe.lab.compare.staq.activity import CLASSES
 from probe.lab.compare.staq.fuzzy import RULES, FuzzySystem, fit_fuzzy
 
-FORMAT = "wmber-probe-staq-mapping"
+FORMAT = "wmber-probe-{score}-mapping"
 VERSION = 1
 FEWEST_CLIPS = 2 * RULES
 
@@ -40,18 +43,18 @@ def fit_mapping(values: FloatArray, classes: IntArray, scores: FloatArray) -> St
     return StaqMapping(by_class, fit_fuzzy(values, scores))
 
 
-def save_mapping(mapping: StaqMapping, path: Path) -> None:
+def save_mapping(mapping: StaqMapping, path: Path, score: str = "staq") -> None:
     by_class = {str(number): _fields(system) for number, system in mapping.by_class.items()}
     fields = {"all_classes": _fields(mapping.all_classes), "by_class": by_class}
-    write_fitted(path, FORMAT, VERSION, fields)
+    write_fitted(path, FORMAT.format(score=score), VERSION, fields)
 
 
-def load_mapping(path: Path) -> StaqMapping:
+def load_mapping(path: Path, score: str = "staq") -> StaqMapping:
     def parse(document: Any) -> StaqMapping:
         by_class = {int(number): _system(fields) for number, fields in document["by_class"].items()}
         return StaqMapping(by_class, _system(document["all_classes"]))
 
-    return read_fitted(path, FORMAT, VERSION, parse)
+    return read_fitted(path, FORMAT.format(score=score), VERSION, parse)
 
 
 def _fields(system: FuzzySystem) -> dict[str, Any]:

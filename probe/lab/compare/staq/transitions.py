@@ -15,6 +15,8 @@ from probe.video.picture import MACROBLOCK
 
 _OUTLIER_FACTOR = 2
 _CHROMA_BLOCK = MACROBLOCK // 2
+# Below these, a channel's score is noise. For chroma it is what rounding two frames adds to an MSE.
+_CHANNEL_FLOORS = np.array([0.01, 2 / 12, 2 / 12])
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +67,18 @@ def standardised_score(reference: Transition, test: Transition) -> float:
     """Eq. 24. All of the reference's vectors match themselves."""
     matching = matching_share(reference.vectors, test.vectors)
     return mean_score(reference.channels, 1.0) - mean_score(test.channels, matching)
+
+
+def mended_score(reference: Transition, test: Transition) -> float:
+    """Eqs. 23 and 24 with all four terms from 0 to 1, and all rising with damage.
+
+    In the thesis, the chroma errors are in squared levels and swamp the rest, and damage lowers
+    the matching share while it raises the others. Here a channel counts by its relative change,
+    either way: a smear makes frames less alike than they were, and a freeze more.
+    """
+    larger = np.maximum(np.maximum(reference.channels, test.channels), _CHANNEL_FLOORS)
+    changes = np.abs(test.channels - reference.channels) / larger
+    return float((changes.sum() + 1 - matching_share(reference.vectors, test.vectors)) / 4)
 
 
 class TransitionFinder:
