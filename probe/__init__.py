@@ -17,6 +17,7 @@ __all__ = [
     "Summary",
     "__version__",
     "analyze",
+    "coding_mos",
 ]
 __version__ = "0.2.0"
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from probe.api import analyze
     from probe.errors import ProbeError
     from probe.pipeline import Pipeline
+    from probe.quality.coding import coding_mos
     from probe.settings import Settings
     from probe.summary import ServiceSummary, Summary
 else:
@@ -35,6 +37,7 @@ else:
         "Settings": "probe.settings",
         "Summary": "probe.summary",
         "analyze": "probe.api",
+        "coding_mos": "probe.quality.coding",
     }
 
     def __getattr__(name: str) -> object:

@@ -1,20 +1,23 @@
 """Follows one video stream from PES packets to the scores of a period."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+from probe.quality.dead_source.period import DeadPeriod
 from probe.quality.draft import Correction, Draft, Entry
 from probe.quality.pooling import Pool
-from probe.quality.records import FrameScore, Scores
+from probe.quality.records import FrameScore, Scores, VideoFigures
 from probe.quality.scorer import Scorer, Weighing, unseen_frame
+from probe.quality.source import SourceMeter
 from probe.settings import Settings
 from probe.transport.records import Lull, Pes, Traffic
-from probe.video.damage.deferral import Batch, DeferringWorker, Ticket
+from probe.video.damage.deferral import Batch, DeferringWorker, Source, Ticket, deferred_look
 from probe.video.damage.frame_damage import FrameDamage
-from probe.video.damage.jobs import Worker
+from probe.video.damage.jobs import Look, QpSample, Worker
 from probe.video.damage.policy import HiddenDamageWatch, Mode, Policy
-from probe.video.frames.coded import TICKS_PER_S
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.limits import MAX_PICTURE_PIXELS
 from probe.video.picture import FrameMaps
 from probe.video.syntax.codec import Codec
@@ -34,6 +37,8 @@ class Period(NamedTuple):
     absent_s: float = 0.0
     """The longest that pictures have been overdue, while a live input went on."""
     draft: Draft | None = None
+    video: VideoFigures = VideoFigures()
+    dead: DeadPeriod | None = None
 
 
 class Monitor:
@@ -68,6 +73,7 @@ class Monitor:
         self._deferring: DeferringWorker | None = None
         """That of the latest sequence."""
         self._track: Track[Weighing | Ticket] | None = None
+        self._source: SourceMeter | None = None
         self._received = False
         self._last_pes_s = 0.0
         self._refusal_logged = False
@@ -89,20 +95,16 @@ class Monitor:
             self.codec = self.codec or sniff_codec(pes.data)
             if self.codec is None or self.codec not in CODECS:
                 return
-            self._track = Track(
-                CODECS[self.codec],
-                self._policy,
-                self._watch,
-                self._new_worker,
-                self._frame_rate,
-                self.account,
-            )
+            self._track = self._new_track(CODECS[self.codec])
         self._score(self._track.push(pes))
+        if pes.scrambled or pes.unfinished:
+            self._interrupt_source()
 
     def flush(self, *, unfinished: bool = True) -> None:
         """Score what is still held."""
         if self._track:
             self._score(self._track.flush(unfinished=unfinished))
+        self._interrupt_source()
         self._add_lost(self.account.take_owed())
 
     def finish(self, lull: Lull) -> None:
@@ -116,6 +118,7 @@ class Monitor:
         """It is dropped as it is. Let nothing wait for the rest of its GOP."""
         if self._deferring:
             self._deferring.abandon()
+        self._interrupt_source()
 
     def change_stream(self, codec: str | None, *, has_video: bool) -> None:
         """The service's video now comes from another PID, in another codec, or not at all."""
@@ -131,6 +134,9 @@ class Monitor:
         period, draft = self._judge_period(traffic, lull), self._draft
         if draft:
             self._draft = Draft(self._new_pool, self._correction)
+        if self._source:
+            video, dead = self._source.take_period()
+            period = period._replace(video=video, dead=dead) if period.state == "ok" else period
         return period._replace(draft=draft) if draft and draft.was_deferred else period
 
     def _judge_period(self, traffic: Traffic, lull: Lull) -> Period:
@@ -159,6 +165,7 @@ class Monitor:
         is_away = account.is_scrambled or lull.input_silent_s > INPUT_SILENCE_S
         if self._track and (frame_has_ended or is_away or account.pace.is_slow):
             self._score(self._track.drain(ends_frame=frame_has_ended))
+            self._interrupt_source()
             self._add_lost(account.take_owed())
         if self._track and self._track.oversized:
             self.account.close()
@@ -188,16 +195,46 @@ class Monitor:
             later = pts + round(index * period_s * TICKS_PER_S)
             self._add(Entry(unseen_frame(later, period_s, None, 1)), None)
 
-    def _new_worker(self, codec: Codec) -> Worker[Weighing | Ticket]:
+    def _new_track(self, codec: Codec) -> Track[Weighing | Ticket]:
+        if self._source is None or self._source.codec is not codec:
+            self._source = SourceMeter(codec, self.account.pace, self._look)
+        return Track(
+            codec,
+            self._policy,
+            self._watch,
+            partial(self._new_worker, self._source.note_qp),
+            self._frame_rate,
+            self.account,
+            self._source.take,
+        )
+
+    def _interrupt_source(self) -> None:
+        if self._source:
+            self._source.interrupt()
+
+    def _look(self, codec: Codec, frames: Sequence[CodedFrame]) -> Look:
+        if self._policy.mode is Mode.NEVER:
+            return Look()
         if self._defer:
-            self._deferring = DeferringWorker(codec, self._defer, self._watch.note_hidden_damage)
+            return deferred_look(self._defer, codec, frames)
+        from probe.video.damage.look import sight_of  # It loads PyAV.
+
+        return Look(sight_of(codec, frames))
+
+    def _new_worker(
+        self, note_qp: Callable[[QpSample], None], codec: Codec
+    ) -> Worker[Weighing | Ticket]:
+        if self._defer:
+            source = Source(codec, self._watch.note_hidden_damage, note_qp)
+            self._deferring = DeferringWorker(source, self._defer)
             return self._deferring
         # These load PyAV.
         from probe.video.damage.partial import Partial
         from probe.video.damage.twins import Twins
         from probe.video.damage.worker import InlineWorker
 
-        return InlineWorker(codec, self._scorer.weigh, Partial if self._is_partial else Twins)
+        method = Partial if self._is_partial else Twins
+        return InlineWorker(codec, self._scorer.weigh, method, note_qp)
 
     def _score(self, frames: Iterable[FrameDamage[Weighing | Ticket]]) -> None:
         for damage in frames:

@@ -8,7 +8,7 @@ from probe.errors import UsageError
 from probe.monitor import Monitor
 from probe.quality.mos_table import load_table
 from probe.quality.pooling import Pool
-from probe.quality.records import FrameScore
+from probe.quality.records import DeadTime, FrameScore
 from probe.quality.scorer import Scorer
 from probe.saliency.faces import FaceDetector, open_detector
 from probe.settings import DECODE_MODES, Settings
@@ -203,9 +203,15 @@ def _summarise(
     service: Service, monitor: Monitor, traffic: dict[int, Traffic], lull: Lull
 ) -> ServiceSummary:
     pid = service.video_pid
-    state, scores, absent_s, draft = monitor.take_period(
-        Traffic() if pid is None else traffic.get(pid, Traffic()), lull
+    period = monitor.take_period(Traffic() if pid is None else traffic.get(pid, Traffic()), lull)
+    return ServiceSummary(
+        replace(service, codec=monitor.codec),
+        period.state,
+        period.scores,
+        monitor.saliency if period.state == "ok" else None,
+        period.absent_s,
+        period.draft,
+        period.video,
+        period.dead.dead_time() if period.dead else DeadTime(),
+        period.dead if period.dead and period.dead.is_open else None,
     )
-    saliency = monitor.saliency if state == "ok" else None
-    service = replace(service, codec=monitor.codec)
-    return ServiceSummary(service, state, scores, saliency, absent_s, draft)

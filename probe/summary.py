@@ -3,9 +3,11 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from probe.quality.dead_source.period import DeadPeriod
 from probe.quality.draft import Draft
-from probe.quality.records import Scores
-from probe.transport.counters import TransportCounters
+from probe.quality.overall import Overall, overall
+from probe.quality.records import DeadTime, Scores, VideoFigures
+from probe.transport.counters import PidFigures, TransportCounters
 from probe.transport.records import Service
 
 SCHEMA = 1
@@ -26,6 +28,17 @@ _SERVICE_FIELDS = (
     "method",
     "measured_share",
     "saliency",
+    "width",
+    "height",
+    "fps",
+    "kbps",
+    "qp",
+    "mos_coding",
+    "mos_scrambled",
+    "black_s",
+    "still_s",
+    "mos_overall",
+    "limited_by",
 )
 
 
@@ -41,6 +54,11 @@ class ServiceSummary:
     """For how long pictures have been overdue, while a live input went on. It is no JSON field."""
     draft: Draft | None = field(default=None, compare=False, repr=False)
     """In the daemon, where `scores` are an estimate that measurements may yet replace."""
+    video: VideoFigures = field(default_factory=VideoFigures)
+    dead: DeadTime = field(default_factory=DeadTime)
+    dead_draft: DeadPeriod | None = field(default=None, compare=False, repr=False)
+    """While a suspicion is being checked, which may yet add to `dead`."""
+    mos_scrambled: float | None = None
 
     @property
     def service_id(self) -> int | None:
@@ -98,6 +116,50 @@ class ServiceSummary:
     def measured_share(self) -> float | None:
         return self.scores.measured_share
 
+    @property
+    def width(self) -> int | None:
+        return self.video.width
+
+    @property
+    def height(self) -> int | None:
+        return self.video.height
+
+    @property
+    def fps(self) -> float | None:
+        return self.video.fps
+
+    @property
+    def kbps(self) -> float | None:
+        return self.video.kbps
+
+    @property
+    def qp(self) -> float | None:
+        return self.video.qp
+
+    @property
+    def mos_coding(self) -> float | None:
+        return self.video.mos_coding
+
+    @property
+    def black_s(self) -> float | None:
+        return self.dead.black_s
+
+    @property
+    def still_s(self) -> float | None:
+        return self.dead.still_s
+
+    @property
+    def mos_overall(self) -> float | None:
+        return self._overall.mos
+
+    @property
+    def limited_by(self) -> str | None:
+        return self._overall.limited_by
+
+    @property
+    def _overall(self) -> Overall:
+        return overall(self.scores, self.mos_coding, self.dead)
+
     def as_json(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in _SERVICE_FIELDS}
 
@@ -109,6 +171,7 @@ class Summary:
     transport: TransportCounters | None
     """None for input that is no transport stream."""
     services: tuple[ServiceSummary, ...]
+    pids: tuple[PidFigures, ...] = ()
 
     @property
     def schema(self) -> int:
@@ -121,4 +184,5 @@ class Summary:
             "schema": self.schema,
             "transport": asdict(self.transport) if self.transport else None,
             "services": [each.as_json() for each in self.services],
+            "pids": [asdict(each) | {"service_ids": list(each.service_ids)} for each in self.pids],
         }

@@ -74,7 +74,7 @@ def test_each_json_field_is_an_attribute_of_a_plain_type(recording):
         (result.transport, printed["transport"]),
     ):
         assert {name: getattr(record, name) for name in fields} == fields
-        assert {type(value) for value in fields.values()} <= {int, float, str}
+        assert {type(value) for value in fields.values()} <= {int, float, str, type(None)}
 
 
 def test_a_file_that_is_no_transport_stream_has_no_counters(tmp_path):
@@ -143,7 +143,8 @@ def test_the_pages_examples_print_the_recordings_results(recording, monkeypatch,
     for example in EXAMPLES:
         exec(example, {})
         printed.append(capsys.readouterr().out)
-    scored, as_json, piped, failure = printed
+    scored, as_json, coding, piped, failure = printed
+    assert 3 < float(coding) < 5
     mos = probe.analyze(recording, decode="on-loss").services[0].mos
     assert scored == f"1: MOS {mos:.1f}, 1 frames lost\n"
     assert json.loads(as_json)["services"][0]["method"] == "estimated"

@@ -68,6 +68,8 @@ KEYS: dict[str, Reader] = {
     "alarms.mos_clear_above": number(1, 5),
     "alarms.raise_after": integer(1, 10_000),
     "alarms.clear_after": integer(1, 10_000),
+    "alarms.black_after_s": number(1, _DAY_S),
+    "alarms.still_after_s": number(1, _DAY_S),
     "http.username": word,
     "http.password_file": path,
     "dvb.filters": integer(FEWEST_FILTERS, 256),

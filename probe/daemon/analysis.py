@@ -48,7 +48,13 @@ class Period:
     def repeating(self, earlier: "Period") -> "Period":
         """This period, with the states and scores of the one whose burst is still being played."""
         services = tuple(
-            replace(each, scores=each.scores.without_counts()) for each in earlier.summary.services
+            replace(
+                each,
+                scores=each.scores.without_counts(),
+                dead=each.dead.without_counts(),
+                dead_draft=None,
+            )
+            for each in earlier.summary.services
         )
         return replace(self, summary=replace(self.summary, services=services), repeats_scores=True)
 

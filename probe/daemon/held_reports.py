@@ -1,6 +1,6 @@
 """The reports of one interval, while they wait for their measurements. No I/O, no clock."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 
 from probe.quality.records import Scores
 from probe.summary import ServiceSummary
@@ -22,16 +22,16 @@ class HeldInterval:
     due_s: float
 
     def is_ready(self, now_s: float) -> bool:
-        drafts = (service.draft for service in self.services if service.draft)
-        return now_s >= self.due_s or not any(draft.is_open for draft in drafts)
+        drafts = (each for service in self.services for each in (service.draft, service.dead_draft))
+        return now_s >= self.due_s or not any(draft and draft.is_open for draft in drafts)
 
     def final_reports(self, clock_offset_s: float) -> list[Payload]:
         """If the box has learnt the time meanwhile, they get their true one."""
         step_s = clock_offset_s - self.clock_offset_s
         for report, service in zip(self.reports, self.services, strict=True):
+            estimated, final = service.as_json(), _final(service).as_json()
+            report |= {name: value for name, value in final.items() if value != estimated[name]}
             if service.draft:
-                scores = asdict(_final_scores(service.scores, service.draft.scores()))
-                report |= {name: value for name, value in scores.items() if name in report}
                 report["effort"] = service.draft.effort
             if abs(step_s) >= SMALLEST_STEP_S and isinstance(time := report["time"], float):
                 report["time"] = round(time + step_s, 3)
@@ -47,6 +47,12 @@ class HeldInterval:
             elif draft and draft.effort == "estimate" and key in before:
                 found[key] = before[key]
         return found
+
+
+def _final(service: ServiceSummary) -> ServiceSummary:
+    if service.draft:
+        service = replace(service, scores=_final_scores(service.scores, service.draft.scores()))
+    return replace(service, dead=service.dead_draft.dead_time()) if service.dead_draft else service
 
 
 def _final_scores(estimated: Scores, measured: Scores) -> Scores:

@@ -158,8 +158,9 @@ class Reporter:
         observations = []
         for each in period.summary.services:
             mos = each.mos and min(each.mos, self._hidden_mos.get(each.service_id, each.mos))
+            mos = each.mos_scrambled if mos is None else mos
             observations.append(
-                Observation(each.service_id, each.name, each.state, mos, each.absent_s)
+                Observation(each.service_id, each.name, each.state, mos, each.absent_s, each.dead)
             )
         return observations
 
@@ -180,4 +181,7 @@ def _services(period: Period, no_signal: bool) -> list[ServiceSummary]:
 
 def _without_signal(service: ServiceSummary) -> ServiceSummary:
     """The last frames before an outage leave the pipeline during it. They must not score it."""
-    return replace(service, state="no_signal", scores=service.scores.counts(), saliency=None)
+    counts = service.scores.counts()
+    return ServiceSummary(
+        service.service, "no_signal", counts, None, service.absent_s, service.draft
+    )

@@ -1,8 +1,10 @@
 """Alarms with hysteresis, in level and in time. No I/O, no clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+
+from probe.quality.records import DeadTime
 
 ABSENT_LIMIT_S = 5.0
 """Pictures that are away this long raise `video_lost` at once: TR 101 290, 1.6, for a PID."""
@@ -16,6 +18,8 @@ class AlarmRules:
     """Bad intervals in a row."""
     clear_after: int = 3
     """Good intervals in a row."""
+    black_after_s: float = 8.0
+    still_after_s: float = 60.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,12 +30,14 @@ class Observation:
     name: str | None
     state: str
     mos: float | None
+    """Of the transmission: for a scrambled service, as its packet headers give it."""
     absent_s: float = 0.0
     """For how long pictures are overdue at the interval's end, or were in a long run within it.
 
     It counts from the run's start, which may lie in an earlier interval, and only while the input
     went on and the service was not scrambled. A service that never had pictures has none overdue.
     """
+    dead: DeadTime = field(default_factory=DeadTime)
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,7 +126,14 @@ class Alarms:
         lost = _judge(service.absent_s > 0, service.state == "ok")
         if service.absent_s >= ABSENT_LIMIT_S:
             lost = _Grade.CONCLUSIVE
-        return {"low_mos": low, "scrambled": scrambled, "video_lost": lost}
+        dead = service.dead
+        return {
+            "low_mos": low,
+            "scrambled": scrambled,
+            "video_lost": lost,
+            "black": _judge_run(dead, dead.black_run_s, rules.black_after_s),
+            "still": _judge_run(dead, dead.still_run_s, rules.still_after_s),
+        }
 
     def _forget_all_but(self, present: set[int | None]) -> list[AlarmChange]:
         """After a channel change, the alarms of the old service would otherwise stand for ever."""
@@ -136,3 +149,9 @@ def _judge(bad: bool, good: bool) -> _Grade:
     if bad:
         return _Grade.BAD
     return _Grade.GOOD if good else _Grade.NEITHER
+
+
+def _judge_run(dead: DeadTime, run_s: float, limit_s: float) -> _Grade:
+    if run_s >= limit_s:
+        return _Grade.CONCLUSIVE
+    return _Grade.NEITHER if dead.black_s is None or dead.is_provisional else _Grade.GOOD

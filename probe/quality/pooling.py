@@ -61,6 +61,7 @@ class Pool:
             method="estimated" if estimated else "measured",
             impairment=impairment,
             measured_share=measured / (measured + estimated) if estimated else 1.0,
+            intact_mos=self._table.look_up(0)[0],
         )
 
 

@@ -1,6 +1,6 @@
 """Scores of frames and of periods."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,9 +44,43 @@ class Scores:
     """What the MOS table looked up: 0 when clean, and more the worse the period was."""
     measured_share: float | None = None
     """Of the frames that arrived and were damaged or estimated, those that were not estimated."""
+    intact_mos: float | None = field(default=None, compare=False)
+    """What the MOS table gives a period without damage."""
 
     def counts(self) -> "Scores":
         return Scores(self.frames, self.damaged_frames, self.lost_frames)
 
     def without_counts(self) -> "Scores":
         return replace(self, frames=0, damaged_frames=0, lost_frames=0)
+
+
+@dataclass(frozen=True, slots=True)
+class VideoFigures:
+    """What the headers say of a period's video. Each is None where they do not."""
+
+    width: int | None = None
+    height: int | None = None
+    fps: float | None = None
+    kbps: float | None = None
+    qp: float | None = None
+    mos_coding: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class DeadTime:
+    """For how long a period's source was black or still. Both are None if that is unknown."""
+
+    black_s: float | None = None
+    still_s: float | None = None
+    """Black that does not change is still too."""
+    faulty_black_share: float = 0.0
+    faulty_still_share: float = 0.0
+    """Of the period, in runs too long for a fade or a caption card. Here black is not still."""
+    black_run_s: float = 0.0
+    still_run_s: float = 0.0
+    """The longest run, which may have begun in an earlier period. Here black is not still."""
+    is_provisional: bool = False
+    """A suspicion is being checked, and does not count yet."""
+
+    def without_counts(self) -> "DeadTime":
+        return self if self.black_s is None else replace(self, black_s=0.0, still_s=0.0)

@@ -12,7 +12,7 @@ from probe.summary import ServiceSummary
 from probe.transport.records import Service
 
 SCHEMA = 1
-ALARMS = ("low_mos", "no_signal", "scrambled", "video_lost")
+ALARMS = ("low_mos", "no_signal", "scrambled", "video_lost", "black", "still")
 _NAMES_THE_SERVICE = ("service_id", "name", "video_pid")
 
 Payload = dict[str, object]

@@ -40,3 +40,17 @@ class TransportCounters:
     def __add__(self, other: "TransportCounters") -> "TransportCounters":
         pairs = zip(astuple(self), astuple(other), strict=True)
         return TransportCounters(*(mine + theirs for mine, theirs in pairs))
+
+
+@dataclass(frozen=True, slots=True)
+class PidFigures:
+    """One PID over a period."""
+
+    pid: int
+    packets: int
+    kbps: float | None
+    continuity_errors: int
+    transport_errors: int
+    scrambled_packets: int
+    carries: str | None
+    service_ids: tuple[int, ...]

@@ -24,7 +24,7 @@ _DEFAULT_FRAME_RATE = 25.0
 
 
 class _Sequence(NamedTuple, Generic[Measurement]):
-    geometry: Geometry
+    first: CodedFrame
     lost_frames: LostFrameFinder
     damage: DamageFinder[Measurement]
 
@@ -38,13 +38,17 @@ class Track(Generic[Measurement]):
         new_worker: Callable[[Codec], Worker[Measurement]],
         frame_rate: float | None = None,
         account: TimeAccount | None = None,
+        on_coded: Callable[[CodedFrame, bool], None] = lambda frame, starts_sequence: None,
     ) -> None:
-        """`frame_rate` is for a stream whose headers give none. `account` may outlast the track."""
+        """`frame_rate` is for a stream whose headers give none. `account` may outlast the track.
+
+        `on_coded` gets each frame in coded order, and whether it is the first of a sequence.
+        """
         self.oversized: Geometry | None = None
         """The size of the latest picture, if it is beyond the limit."""
         self._codec, self._policy, self._watch = codec, policy, watch
         self._new_worker, self._frame_rate = new_worker, frame_rate
-        self._account = account or TimeAccount()
+        self._account, self._on_coded = account or TimeAccount(), on_coded
         self._parser = codec.new_parser()
         self._assembler = Assembler(codec, self._parser)
         self._sequence: _Sequence[Measurement] | None = None
@@ -81,7 +85,7 @@ class Track(Generic[Measurement]):
 
     def _take(self, frame: CodedFrame) -> Iterator[FrameDamage[Measurement]]:
         if self._sequence:
-            geometry, lost_frames, _ = self._sequence
+            geometry, lost_frames = self._sequence.first.header.geometry, self._sequence.lost_frames
             same_size = frame.header.geometry is geometry or frame.header.geometry == geometry
             ready = lost_frames.push(frame) if same_size else None
             if ready is not None:
@@ -100,6 +104,7 @@ class Track(Generic[Measurement]):
     ) -> Iterator[FrameDamage[Measurement]]:
         for frame in frames:
             self._account.note_in_order(frame)
+            self._on_coded(frame, frame is sequence.first)
             yield from sequence.damage.take(frame)
 
     def _try_to_start_sequence(self, frame: CodedFrame) -> None:
@@ -110,7 +115,7 @@ class Track(Generic[Measurement]):
             codec, parser = self._codec, self._parser
             frame_rate = geometry.frame_rate or self._frame_rate or _DEFAULT_FRAME_RATE
             self._sequence = _Sequence(
-                geometry,
+                frame,
                 LostFrameFinder(frame, codec, parser, frame_rate),
                 DamageFinder(frame, codec, parser, self._policy, self._watch, self._new_worker),
             )

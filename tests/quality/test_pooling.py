@@ -93,7 +93,7 @@ def test_a_period_s_scores_are_counts_and_means_over_all_its_frames():
     hit = replace(damaged(0.5), wmber=0.9, wmber_normalised=0.7, visible_share=0.25)
     frames = [CLEAN, hit, unseen_frame(0, 0.04, None, 1), unseen_frame(0, 0.04, "P", 1), CLEAN]
     expected = Scores(5, 3, 1, 2.5 / 5, 2.9 / 5, 2.7 / 5, 5 - 4 * 0.45, 0.45, "measured", 2.25 / 5)
-    expected = replace(expected, measured_share=1)
+    expected = replace(expected, measured_share=1, intact_mos=5)
     assert asdict(period(frames, LINEAR)) == pytest.approx(asdict(expected))
 
 

@@ -14,7 +14,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from probe.daemon.measuring.costs import work_s
-from probe.daemon.measuring.orders import AUDIT
 from probe.video.damage.deferral import Batch
 from probe.video.damage.jobs import Release
 
@@ -64,7 +63,7 @@ class Backlog:
             work_s(batch),
             sum(job.frame.size for job in batch.frames),
         )
-        share = 1 if batch.has_known_loss else _LUXURY_SHARE
+        share = 1 if batch.has_known_loss or batch.look else _LUXURY_SHARE
         least_s = sum(each.least_work_s for each in (*self._waiting, new))
         is_in_time = seconds_for(_MARGIN * least_s) <= share * (new.due_s - now_s)
         has_room = self._size() + new.size <= share * self._capacity_bytes
@@ -76,7 +75,7 @@ class Backlog:
 
     def leave_out(self, batch: Batch) -> None:
         batch.give_up()
-        if batch.is_audit:
+        if batch.stands_alone:
             return
         earlier = (each.batch for each in reversed(self._waiting))
         gap = next((each for each in earlier if each.source is batch.source), None)
@@ -105,8 +104,8 @@ class Backlog:
         first = self._waiting[0]
         if not first.work_s:
             return None
-        if first.batch.is_audit:
-            usable = [AUDIT]
+        if first.batch.stands_alone:
+            usable = [*first.work_s]
         elif first.batch.start:
             usable = [*self._methods_for(first.batch)]
         elif running:

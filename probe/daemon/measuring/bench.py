@@ -7,11 +7,12 @@ from functools import cached_property
 
 import av
 
-from probe.daemon.measuring.orders import AUDIT, PARTIAL, Order, Reply
+from probe.daemon.measuring.orders import AUDIT, LOOK, PARTIAL, Order, Reply
 from probe.quality.scorer import Scorer, Weighing
 from probe.saliency.faces import FaceDetector, open_detector
 from probe.settings import Settings
-from probe.video.damage.jobs import EndAudit, Release, Result, Start
+from probe.video.damage.jobs import AuditFrame, EndAudit, QpSample, Release, Result, Start
+from probe.video.damage.look import sight_of
 from probe.video.damage.partial import Partial
 from probe.video.damage.twins import Twins
 from probe.video.damage.worker import InlineWorker
@@ -23,6 +24,7 @@ class Bench:
         self._settings, self._cpu = settings, cpu
         self._workers: dict[int, tuple[str, InlineWorker[Weighing]]] = {}
         """With the method of each."""
+        self._qp_samples: list[QpSample] = []
 
     @cached_property
     def _detector(self) -> FaceDetector | None:
@@ -33,8 +35,19 @@ class Bench:
         return detector
 
     def do(self, order: Order) -> Reply:
+        return self._look(order) if order.method == LOOK else self._measure(order)
+
+    def _look(self, order: Order) -> Reply:
+        began_s = self._cpu()
+        frames = [job.frame for job in order.jobs if isinstance(job, AuditFrame)]
+        sight = sight_of(CODECS[order.codec], frames)
+        _return_free_memory()
+        return Reply([], self._cpu() - began_s, lacks_faces=False, sight=sight)
+
+    def _measure(self, order: Order) -> Reply:
         detector = None if order.method == AUDIT else self._detector
         began_s = self._cpu()
+        self._qp_samples.clear()
         results: list[Result[object]] = []
         for job in order.jobs:
             method, worker = self._workers.get(order.key, (None, None))
@@ -47,13 +60,12 @@ class Bench:
                 del self._workers[order.key], worker
                 _return_free_memory()
         lacks_faces = order.method != AUDIT and not (detector and detector.working)
-        return Reply(results, self._cpu() - began_s, lacks_faces)
+        return Reply(results, self._cpu() - began_s, lacks_faces, tuple(self._qp_samples))
 
     def _new_worker(self, order: Order, detector: FaceDetector | None) -> InlineWorker[Weighing]:
         weigh = Scorer(self._settings.saliency, detector).weigh
-        return InlineWorker(
-            CODECS[order.codec], weigh, Partial if order.method == PARTIAL else Twins
-        )
+        method = Partial if order.method == PARTIAL else Twins
+        return InlineWorker(CODECS[order.codec], weigh, method, self._qp_samples.append)
 
 
 def _return_free_memory() -> None:

@@ -4,7 +4,7 @@ A batch's *work* is what it would take on the machine where the constants here w
 machine's speed is first guessed from the worker's start-up, and then learnt from each batch.
 """
 
-from probe.daemon.measuring.orders import AUDIT, PARTIAL, TWINS
+from probe.daemon.measuring.orders import AUDIT, LOOK, PARTIAL, TWINS
 from probe.video.damage.deferral import Batch
 from probe.video.damage.jobs import Decode
 from probe.video.picture import MACROBLOCK, buffers_needed
@@ -46,8 +46,8 @@ def work_s(batch: Batch) -> dict[str, float]:
         anchors_s += decoding_s * (header.type != "B" or job.frame.hit)
         if isinstance(job, Decode) and job.request:
             weighing_s += _WEIGHING_S + _WEIGHING_MACROBLOCK_S * macroblocks
-    if batch.is_audit:
-        return {AUDIT: every_s}
+    if batch.stands_alone:
+        return {AUDIT if batch.is_audit else LOOK: every_s}
     return {TWINS: _TWINS * every_s + weighing_s, PARTIAL: anchors_s + weighing_s}
 
 

@@ -221,7 +221,7 @@ class Measurer:
                 _log.warning("%s, so damage is estimated from headers", message.fault)
                 self.can_decode = False
                 self._end_worker()
-            elif self._backlog and not self._backlog.first().batch.is_audit:
+            elif self._backlog and not self._backlog.first().batch.stands_alone:
                 # If the start has taken too long for this loss, it still serves the next.
                 self._quiet_from_s = now_s + _QUIET_S
         elif isinstance(message, Reply):
@@ -236,7 +236,7 @@ class Measurer:
             self._speed.note_batch(task.work_s, reply.cpu_s)
             self._failures_in_a_row = 0
             self._faults.recovered("the worker measures again")
-            if task.order.method != AUDIT:
+            if not task.batch.stands_alone:
                 self._quiet_from_s = now_s + _QUIET_S
 
     # Failures

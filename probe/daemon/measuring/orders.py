@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from probe.video.damage.jobs import Job, Result
+    from probe.video.damage.jobs import Job, QpSample, Result, Sight
 
-TWINS, PARTIAL, AUDIT = "twins", "partial", "audit"
+TWINS, PARTIAL, AUDIT, LOOK = "twins", "partial", "audit", "look"
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,3 +33,6 @@ class Reply:
     """For the jobs alone."""
     lacks_faces: bool
     """They would have been of use, but are off or their model has failed."""
+    qp_samples: "tuple[QpSample, ...]" = ()
+    sight: "Sight | None" = None
+    """The answer to a look."""

@@ -42,7 +42,7 @@ class Passes:
 
     def order_for(self, batch: Batch, method: str, *, is_reduced: bool) -> Order:
         """To go on with the batch's pass if it runs with that method, or else to start afresh."""
-        goes_on = method in (AUDIT, self.running_method(batch.source))
+        goes_on = batch.stands_alone or method == self.running_method(batch.source)
         state = self._passes.setdefault(batch.source, _Pass(next(self._keys)))
         jobs: list[Job] = [*batch.frames]
         if not goes_on:
@@ -82,7 +82,11 @@ class Passes:
                 batch.source.note_hidden_damage()
         for ticket in batch.bystanders.values():
             ticket.is_open = False
-        if order.method == AUDIT or isinstance(order.jobs[-1], Release):
+        for sample in reply.qp_samples:
+            batch.source.note_qp(sample)
+        if batch.look:
+            batch.look.sight, batch.look.is_open = reply.sight, False
+        if batch.stands_alone or isinstance(order.jobs[-1], Release):
             del self._passes[batch.source]
 
     def abandon(self) -> None:

@@ -2,7 +2,8 @@
 
     RUNNING --- end ---> ENDING --- the worker's last answer ---> ENDED
 
-Only references are decoded: they hold most of the bytes, and all the damage that lasts.
+References are decoded: they hold most of the bytes, and all the damage that lasts. Of the other
+frames only a few are, for their QP.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from probe.video.damage.reach import AssessedFrame
 from probe.video.frames.coded import CodedFrame
 
 _MAX_FRAMES = 32
+_SAMPLED_NON_REFERENCES = 2
 
 
 class _State(Enum):
@@ -30,7 +32,7 @@ class AuditPlan:
         """The serials of the frames that have moved on meanwhile."""
         self._state = _State.RUNNING
         self._entry, self._unsent_parameters = entry, entry.parameters
-        self._frames = 0
+        self._frames = self._non_references = 0
 
     @property
     def has_ended(self) -> bool:
@@ -46,11 +48,13 @@ class AuditPlan:
             return
         frame = assessed.frame
         self._frames += 1
-        if not frame.header.reference:
-            self._unsent_parameters += frame.new_parameters
-            return
         # Pictures shown before the entry point refer to a GOP that the audit never had.
         whole = frame.time >= self._entry.time and not frame.unfinished
+        if not frame.header.reference:
+            if not whole or self._non_references == _SAMPLED_NON_REFERENCES:
+                self._unsent_parameters += frame.new_parameters
+                return
+            self._non_references += 1
         # During a gradual refresh, a sound frame can name references from before it.
         accepted = whole and not self._entry.header.recovery
         parameters, self._unsent_parameters = self._unsent_parameters, b""

@@ -162,6 +162,7 @@ def _options(codec: Codec, detail: Detail, *, conceal: bool) -> dict[str, str]:
         # Guessing lost vectors reads stale buffers, so it would depend on where decoding began.
         "ec": "favor_inter" if conceal else "0",
         "skip_loop_filter": "default" if detail.deblock else "all",
+        "export_side_data": "venc_params",
         "max_pixels": str(2 * MAX_PICTURE_PIXELS),
     }
     for name, value in (codec.viewer_options if conceal else codec.marker_options).items():

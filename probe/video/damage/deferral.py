@@ -19,9 +19,11 @@ from probe.video.damage.jobs import (
     EndAudit,
     ForgetAudit,
     Job,
+    Look,
     Measured,
     NoPicture,
     PassId,
+    QpSample,
     Release,
     Reserve,
     Result,
@@ -51,17 +53,18 @@ class Ticket:
 
 @dataclass(slots=True, eq=False)
 class Source:
-    """One pass over one sequence, or its audits. All its batches need the same decoders."""
+    """One pass over one sequence, an audit or a look. All its batches need the same decoders."""
 
     codec: Codec
-    note_hidden_damage: Callable[[], None]
+    note_hidden_damage: Callable[[], None] = lambda: None
+    note_qp: Callable[[QpSample], None] = lambda _: None
     reorder_depth: int = 0
     """The most frames yet that were sent before one and are shown after it."""
 
 
 @dataclass(slots=True, eq=False)
 class Batch:
-    """Of a pass: frames to decode, if any, and then `ending`. Of an audit: the whole of it."""
+    """Of a pass: frames to decode, if any, and then `ending`. Of an audit or a look: all."""
 
     source: Source
     start: Start | None = None
@@ -74,6 +77,13 @@ class Batch:
     """By serial. A decoder gives out the last ones only with the next batch, or at a stop."""
     bystanders: dict[int, Ticket] = field(default_factory=dict)
     """For intact frames that a failure in this batch would keep off the screen."""
+    look: Look | None = None
+    """It asks for the sight of its last frame."""
+
+    @property
+    def stands_alone(self) -> bool:
+        """It belongs to no pass, and measures no damage."""
+        return self.is_audit or self.look is not None
 
     @property
     def is_audit(self) -> bool:
@@ -92,6 +102,8 @@ class Batch:
         """Its frames keep their estimates."""
         for ticket in (*self.tickets.values(), *self.bystanders.values()):
             ticket.is_open = False
+        if self.look:
+            self.look.is_open = False
 
     def afresh(self) -> list[Decode]:
         """Its frames for decoders that begin at `start`, without the requests that need more."""
@@ -109,14 +121,22 @@ class Batch:
         return [replace(jobs[0], parameters=entry.parameters), *jobs[1:]]
 
 
+def deferred_look(
+    take: Callable[[Batch], None], codec: Codec, frames: Sequence[CodedFrame]
+) -> Look:
+    look = Look(is_open=True)
+    jobs = [AuditFrame(serial, frame, b"", False, False) for serial, frame in enumerate(frames)]
+    take(Batch(Source(codec), frames=[*jobs], look=look))
+    return look
+
+
 class DeferringWorker:
     """Serves one sequence. `take` gets each batch once it is complete."""
 
-    def __init__(
-        self, codec: Codec, take: Callable[[Batch], None], note_hidden_damage: Callable[[], None]
-    ) -> None:
-        self._passes = {each: _Pass(Source(codec, note_hidden_damage), take) for each in PassId}
-        self._codec, self._take, self._note_hidden_damage = codec, take, note_hidden_damage
+    def __init__(self, source: Source, take: Callable[[Batch], None]) -> None:
+        """Each pass and audit gets a copy of `source`."""
+        self._passes = {each: _Pass(replace(source), take) for each in PassId}
+        self._source, self._take = source, take
         self._audit: _Audit | None = None
         self._answers: list[Answer[Ticket]] = []
 
@@ -157,23 +177,24 @@ class DeferringWorker:
                 ticket = self._open_audit().reserved[serial] = _bystander(serial, is_open=False)
                 return [Measured(PassId.DAMAGE, serial, ticket, False, depth=1)]
             case ForgetAudit():
-                self._open_audit().forget(self._note_hidden_damage)
+                self._open_audit().forget(self._source.note_hidden_damage)
                 self._audit = None
                 return []
         assert_never(job)
 
     def _open_audit(self) -> "_Audit":
-        self._audit = self._audit or _Audit(self._codec)
+        self._audit = self._audit or _Audit(self._source)
         return self._audit
 
 
 class _Audit:
     """No report waits for it. If it finds damage, the tickets of its frames are opened again."""
 
-    def __init__(self, codec: Codec) -> None:
+    def __init__(self, source: Source) -> None:
         self._outcome = Ticket()
         self._found_damage = self._has_told = False
-        self.batch = Batch(Source(codec, self._note_damage), bystanders={0: self._outcome})
+        source = replace(source, note_hidden_damage=self._note_damage)
+        self.batch = Batch(source, bystanders={0: self._outcome})
         self.reserved: dict[int, Ticket] = {}
 
     def news(self) -> list[Result[Ticket]]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Generic, Protocol, TypeVar
 
+from probe.arrays import FloatArray
 from probe.video.frames.coded import CodedFrame
 
 Measurement = TypeVar("Measurement", covariant=True)
@@ -168,3 +169,35 @@ class Worker(Protocol[Measurement]):
 
     def collect(self, *, wait: bool) -> Sequence[Answer[Measurement]]:
         """The answers that are new since the last call. With `wait`, to every job submitted."""
+
+
+# Of the source, whatever its damage
+
+
+@dataclass(frozen=True, slots=True)
+class QpSample:
+    """A by-product of decoding an intact frame."""
+
+    kind: str
+    """See `CodedFrame.kind`."""
+    offset: float
+    """The mean QP of its macroblocks, less that of its slices."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sight:
+    """Enough of a picture to tell whether it is black, or the same as another."""
+
+    luma: FloatArray
+    """The mean of each macroblock, from 0 to 255."""
+    is_full_range: bool
+    quantiser_step: float
+
+
+@dataclass(slots=True, eq=False)
+class Look:
+    """Stands for the sight of one picture, which may be decoded later."""
+
+    sight: Sight | None = None
+    is_open: bool = False
+    """Once it is not, a missing `sight` never comes."""

@@ -19,6 +19,7 @@ from probe.video.damage.jobs import (
     Measurement,
     NoPicture,
     PassId,
+    QpSample,
     Release,
     Request,
     Reserve,
@@ -28,6 +29,7 @@ from probe.video.damage.jobs import (
     Withheld,
 )
 from probe.video.damage.method import Finding, Method, NewMethod
+from probe.video.damage.qp_samples import qp_sample
 from probe.video.damage.twins import Twins
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.picture import DecodedPicture
@@ -43,9 +45,11 @@ class InlineWorker(Generic[Measurement]):
         codec: Codec,
         measure: Callable[[DecodedPicture, FloatArray], Measurement | None],
         new_method: NewMethod = Twins,
+        note_qp: Callable[[QpSample], None] = lambda _: None,
     ) -> None:
         """`measure` gets each picture and the depth of its damage, and must keep no picture."""
         self._codec, self._measure, self._new_method = codec, measure, new_method
+        self._note_qp = note_qp
         self._methods: dict[PassId, Method] = {}
         self._requests: dict[tuple[PassId, int], tuple[CodedFrame, Request]] = {}
         self._audit: AuditDecoder | None = None
@@ -75,7 +79,7 @@ class InlineWorker(Generic[Measurement]):
                 del self._methods[job.pass_id]
                 return []
             case AuditFrame():
-                self._audit = self._audit or AuditDecoder(self._codec, job.frame)
+                self._audit = self._audit or AuditDecoder(self._codec, job.frame, self._note_qp)
                 return [AuditProgress(self._audit.finds_damage(job), ended=False)]
             case EndAudit():
                 audit, self._audit = self._audit, None
@@ -105,6 +109,8 @@ class InlineWorker(Generic[Measurement]):
             # that came out right here may not in the viewer's own decoder.
             depth = np.maximum(depth, _FAINT_DEPTH)
         hidden = not request.reached and bool(depth.any())
+        if not (hidden or found.sample) and (qp := qp_sample(frame, found.picture)):
+            self._note_qp(qp)
         measurement = self._measure(picture, depth)
         return Measured(job.pass_id, found.serial, measurement, hidden, float(depth.mean()))
 

@@ -31,6 +31,7 @@ _MAX_PREFIX_UNITS = 300
 _MAX_PREFIX_UNIT_BYTES = 1 << 16
 _ADDRESS_END = 7
 """A slice's address ends within so many bytes of its unit."""
+_STUFFED_ENDS = (b"\0\0", b"\0\0\3", b"\0\0\3\0")
 
 
 class _Gap(Enum):
@@ -66,6 +67,7 @@ class Assembler:
         # What waits for the next picture:
         self._prefix: list[Unit] = []
         self._new_parameters = b""
+        self._side_bytes = 0
         self._origin = Origin(codec)
 
     def push(self, pes: Pes) -> list[CodedFrame]:
@@ -114,13 +116,16 @@ class Assembler:
             self._origin.note_leading_unit(unit.data[3])
         if role is Role.SLICE:  # first, as a picture can have dozens
             self._take_slice(unit)
-        elif role is Role.PADDING:
-            return
         elif role is Role.FIRST:
             self._begin_picture(unit)
         elif role is Role.SUFFIX:
             self._append(unit)
-        elif unit.cut is None:
+        elif not unit.data.startswith(self._codec.stuffing_starts, 3):
+            self._take_side_unit(unit, role)
+
+    def _take_side_unit(self, unit: Unit, role: Role) -> None:
+        self._side_bytes += len(unit.data) - _stuffing_bytes(unit.data)
+        if role is not Role.PADDING and unit.cut is None:
             if role is Role.PARAMETERS:
                 self._parser.learn(unit.data)
             if len(self._prefix) < _MAX_PREFIX_UNITS and len(unit.data) < _MAX_PREFIX_UNIT_BYTES:
@@ -179,7 +184,9 @@ class Assembler:
             frame.hit = True
             return False
         frame.fields[-1].append(unit)
-        frame.hit |= unit.cut is not None
+        if unit.cut is not None:
+            frame.hit = True
+            frame.coded_bytes += unit.lost_bytes
         return True
 
     def _begin_without_first_slice(self, unit: Unit) -> None:
@@ -233,6 +240,7 @@ class Assembler:
             self._end_frame(self._frame)
         frame = CodedFrame(header, [self._prefix], after_gap=self._gap is not _Gap.NONE)
         frame.missing_references = header.missing_references
+        frame.side_bytes, self._side_bytes = self._side_bytes, 0
         self._frame, self._gap = frame, _Gap.NONE
         origin = self._origin
         frame.moment = origin.pes.moment
@@ -258,6 +266,9 @@ class Assembler:
         frame.pts = frame.dts = None
 
     def _end_field(self, frame: CodedFrame) -> None:
+        frame.coded_bytes += min(self._bytes, MAX_PICTURE_BYTES) - _stuffing_bytes(self._slices[-1])
+        if len(frame.fields) == 1:
+            frame.qp = self._codec.picture_qp(frame.header, self._slices)
         # A gap after the last slice that arrived may have held further slices.
         if self._gap is _Gap.AFTER_LAST_SLICE and len(self._slices) != self._layout.usual_count:
             frame.hit = True
@@ -300,3 +311,8 @@ class Assembler:
         frame.hit, frame.absent_share = True, 1.0
         if frame.header.reference:
             frame.blank_replacement = self._parser.blank_replacement(frame.header)
+
+
+def _stuffing_bytes(unit: bytes) -> int:
+    """The zeros that trail it, with the escapes that they have as a slice's cabac_zero_words."""
+    return len(unit) - len(unit.rstrip(b"\0\3")) if unit.endswith(_STUFFED_ENDS) else 0

@@ -33,6 +33,12 @@ class CodedFrame:
     """At an entry point or an I picture, the parameter sets in force."""
     new_parameters: bytes = b""
     """The parameter sets among its own units. Later frames may rely on them."""
+    qp: float | None = None
+    """From the slice headers of the frame or its first field."""
+    coded_bytes: int = 0
+    """Of its slices, with those that are known to be lost, and without stuffing."""
+    side_bytes: int = 0
+    """Of all else that came since the frame before, such as parameter sets, without stuffing."""
     after_gap: bool = False
     """Bytes were lost since the start of the frame before."""
     signalled: bool = False
@@ -75,6 +81,11 @@ class CodedFrame:
     @property
     def lost(self) -> bool:
         return not self.fields
+
+    @property
+    def kind(self) -> str:
+        """Its type, in lower case unless it is a reference. Encoders quantise each kind its way."""
+        return self.header.type if self.header.reference else self.header.type.lower()
 
     @property
     def can_start_decoding(self) -> bool:

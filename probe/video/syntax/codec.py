@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from probe.video.syntax.header import Header, Role
+from probe.video.syntax.header import HIGHEST_QP, Header, Role
 from probe.video.syntax.units import Unit
 
 
@@ -88,6 +88,13 @@ class Codec:
     """Whether a PES timestamp goes by where the picture starts, and not its access unit."""
     filler: bytes
     """A unit that decoders ignore."""
+    stuffing_starts: tuple[bytes, ...] = ()
+    """How the units begin, after their start code, that only fill up a constant rate."""
+    picture_qp: Callable[[Header, Sequence[bytes]], float | None] = lambda header, _: header.qp
+    """What the slices' headers give, from the picture's units. Macroblocks may depart from it."""
+    highest_qp: int = HIGHEST_QP
+    step_of_qp: Callable[[float], float] = lambda qp: 2 ** ((qp - 4) / 6)
+    """The quantiser's step, in sample values. The default is that of H.264 (8.5.9) and H.265."""
     order_step: int
     """How far `Header.order` usually moves from one frame to the next."""
     decodes_without_first_slice: bool

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
+from probe.video.syntax.bits import HeaderError
+
 FRAME, TOP_FIELD, BOTTOM_FIELD = 0, 1, 2
 """The values of `Header.structure`."""
+HIGHEST_QP = 51
 
 
 class Role(Enum):
@@ -44,6 +47,11 @@ class Geometry:
     def shown(self) -> tuple[int, int]:
         return max(self.width - self.margins[0], 1), max(self.height - self.margins[1], 1)
 
+    @property
+    def qp_extension(self) -> int:
+        """QpBdOffset: how far below 0 the QP of samples deeper than 8 bits can go."""
+        return 6 * (self.sample_format[1] - 8)
+
 
 def crop_margins(offsets: Sequence[int], chroma_format: int, *, fields: bool) -> tuple[int, int]:
     """From the left, right, top and bottom offsets of H.264 (7-19 to 7-22) or H.265."""
@@ -51,6 +59,13 @@ def crop_margins(offsets: Sequence[int], chroma_format: int, *, fields: bool) ->
     unit_x = 2 if chroma_format in (1, 2) else 1
     unit_y = (2 if chroma_format == 1 else 1) * (2 if fields else 1)
     return (left + right) * unit_x, (top + bottom) * unit_y
+
+
+def checked_qp(qp: int, geometry: Geometry) -> int:
+    """Of H.264 (7.4.3) or H.265 (7.4.7.1), where deeper samples extend the scale downwards."""
+    if not -geometry.qp_extension <= qp <= HIGHEST_QP:
+        raise HeaderError("QP out of range")
+    return qp
 
 
 class Header(NamedTuple):
@@ -76,6 +91,8 @@ class Header(NamedTuple):
     """A loss has left it without its references, or in doubt about which they are."""
     notes: object = None
     """What the parser needs to write blank pictures for this one. No one else reads it."""
+    qp: int | None = None
+    """Of its first slice, if that is a part of the picture's first unit."""
 
     @property
     def is_entry_point(self) -> bool:

@@ -225,8 +225,9 @@ def test_an_intact_frame_that_the_viewer_withholds_is_wholly_damaged():
     assert (bench.places("frozen"), withheld.reach[:2]) == ([1], (1, 1.0))
 
 
-def test_an_audit_decodes_the_references_of_one_gop_in_each_interval():
-    assert Bench(audit_interval_s=60).take("I0 P2 b1 P3 I4 P5").log == "a0 a2 a3 a>"
+def test_an_audit_decodes_the_references_and_two_other_frames_of_one_gop_in_each_interval():
+    log = Bench(audit_interval_s=60).take("I0 P3 b1 b2 P5 b4 I6 P7").log
+    assert log == "a0 a3 a1 a2 a5 a>"
     starts = Bench(audit_interval_s=1).take(clean(0, 70)).log.split()[::11]
     assert starts == ["a0", "a30", "a60"]
 
@@ -259,7 +260,7 @@ def test_an_audit_judges_only_frames_that_it_can_decode_whole(recovery, accepted
 def test_damage_that_an_audit_finds_is_measured_from_the_start_of_its_gop():
     bench = Bench(audit_interval_s=60)
     bench.hidden = {4}
-    assert bench.take("I0 P2 b1 P4 b3").log == "a0 a2 a4 a> < 0? 2? 1? 4? 3?"
+    assert bench.take("I0 P2 b1 P4 b3").log == "a0 a2 a1 a4 a> < 0? 2? 1? 4? 3?"
 
 
 def test_an_audit_asks_for_no_frame_from_before_the_first_picture():

@@ -51,6 +51,7 @@ H264 = Codec(
     leading_codes=frozenset(code for code in range(128) if code & 31 in _BEFORE_A_PICTURE),
     delimiter_code=_DELIMITER,
     filler=START_CODE + b"\x0c",
+    stuffing_starts=(b"\x0c", b"\x06\x03"),  # filler data, and an SEI unit of filler payload
     order_step=2,
     decodes_without_first_slice=True,
     names_references=True,

@@ -37,6 +37,7 @@ class Pps:
     weighted_b: bool
     deblocking_coded: bool
     redundant_count_coded: bool
+    initial_qp: int
 
 
 def read_sps(bits: BitReader) -> Sps:
@@ -119,7 +120,8 @@ def read_pps(bits: BitReader) -> Pps:
         raise HeaderError("FFmpeg does not decode slice groups")
     references = (bits.ue(31) + 1, bits.ue(31) + 1)
     weighted_p, weighted_b = bool(bits.u(1)), bits.u(2) == 1
-    bits.skip_codes(3)  # pic_init_qp_minus26, pic_init_qs_minus26, chroma_qp_index_offset
+    initial_qp = 26 + bits.se()
+    bits.skip_codes(2)  # pic_init_qs_minus26, chroma_qp_index_offset
     deblocking_coded = bool(bits.u(1))
     bits.skip(1)  # constrained_intra_pred_flag
     redundant_count_coded = bool(bits.u(1))
@@ -133,4 +135,5 @@ def read_pps(bits: BitReader) -> Pps:
         weighted_b,
         deblocking_coded,
         redundant_count_coded,
+        initial_qp,
     )

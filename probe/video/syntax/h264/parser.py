@@ -79,7 +79,7 @@ class H264Parser:
     def begin(self, unit: bytes) -> Header:
         recovery, sps_sent = self._recovery, self._sps_sent
         self._recovery, self._sps_sent = None, False
-        head = self._slice(unit)
+        head, bits = self._read(unit, SHORT_HEADER_BYTES)
         idr = head.idr_id is not None
         if idr:
             self._frame_num = None
@@ -116,6 +116,7 @@ class H264Parser:
             missing,
             self._orphaned,
             _Notes(head, tuple(self._reference_units), skipped),
+            self._qp(unit, head, bits),
         )
 
     def forget_references(self) -> None:
@@ -184,8 +185,20 @@ class H264Parser:
         return sorted(spent - {notes.head.frame_num}) if adaptive else []
 
     def _slice(self, unit: bytes) -> Slice:
-        bits = BitReader.of_nal(unit[3 : 3 + SHORT_HEADER_BYTES])
-        return slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
+        return self._read(unit, SHORT_HEADER_BYTES)[0]
+
+    def _read(self, unit: bytes, size: int) -> tuple[Slice, BitReader]:
+        """The start of a slice's header, and the rest of its first `size` bytes."""
+        bits = BitReader.of_nal(unit[3 : 3 + size])
+        return slices.read_slice(bits, self._sps.by_id, self._pps.by_id), bits
+
+    def _qp(self, unit: bytes, head: Slice, bits: BitReader) -> int | None:
+        try:
+            return slices.read_qp(bits, head)
+        except HeaderError:  # a table of weights can reach beyond the short header
+            with suppress(HeaderError):
+                return slices.read_qp(self._read(unit, LONG_HEADER_BYTES)[1], head)
+        return None
 
     def _skipped_numbers(self, head: Slice) -> int:
         """The gap in frame_num (7.4.3)."""
@@ -201,9 +214,8 @@ class H264Parser:
         return max(step - 1, 0)
 
     def _marking(self, unit: bytes) -> Marking:
-        bits = BitReader.of_nal(unit[3:])
         try:
-            head = slices.read_slice(bits, self._sps.by_id, self._pps.by_id)
+            head, bits = self._read(unit, LONG_HEADER_BYTES)
             return slices.read_marking(bits, head)
         except HeaderError:
             return Marking()

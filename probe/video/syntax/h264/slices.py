@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from probe.video.syntax.bits import BitReader, BitWriter, HeaderError
 from probe.video.syntax.h264.parameters import Pps, Sps
-from probe.video.syntax.header import FRAME, TOP_FIELD
+from probe.video.syntax.header import FRAME, TOP_FIELD, checked_qp
 
 IDR = 5
 SHORT_HEADER_BYTES = 32
@@ -82,18 +82,27 @@ class Marking(NamedTuple):
 
 
 def read_marking(bits: BitReader, head: Slice) -> Marking:
-    """Of a reference slice, read on from `read_slice`."""
-    if head.idr_id is not None:
-        return Marking()
+    """Read on from `read_slice`."""
     _skip_to_lists(bits, head)
+    if head.idr_id is not None:
+        bits.skip(2)  # no_output_of_prior_pics_flag, long_term_reference_flag
+        return Marking()
     long_term = head.type != "I" and _predicts_from_long_term(bits, head)
     operations = set()
-    if bits.u(1):  # adaptive_ref_pic_marking_mode_flag
+    if head.reference and bits.u(1):  # adaptive_ref_pic_marking_mode_flag
         while operation := bits.ue(6):  # memory_management_control_operation
             operations.add(operation)
             bits.skip_codes(_ARGUMENTS_OF_OPERATION[operation])  # the pictures that it names
     long_term |= bool(operations & _LONG_TERM)
     return Marking(_MEMORY_RESET in operations, long_term, bool(operations))
+
+
+def read_qp(bits: BitReader, head: Slice) -> int:
+    """SliceQPY (7-30), read on from `read_slice`."""
+    read_marking(bits, head)
+    if head.pps.cabac and head.type != "I":
+        bits.ue(2)  # cabac_init_idc
+    return checked_qp(head.pps.initial_qp + bits.se(), head.sps.geometry)
 
 
 def read_listed_numbers(bits: BitReader, head: Slice) -> frozenset[int] | None:

@@ -56,6 +56,7 @@ HEVC = Codec(
     leading_codes=frozenset(kind << 1 for kind in _BETWEEN_PICTURES - _END_MARKERS),
     delimiter_code=_DELIMITER << 1,
     filler=START_CODE + b"\x4c\x01",
+    stuffing_starts=(b"\x4c", b"\x4e\x01\x03", b"\x50\x01\x03"),  # filler data, and filler in SEI
     order_step=1,
     decodes_without_first_slice=False,
     names_references=True,

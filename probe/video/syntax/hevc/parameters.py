@@ -29,9 +29,22 @@ class Sps:
     order_bits: int
     address_bits: int
     reference_sets: tuple[ReferenceSet, ...]
-    long_term_candidates: int | None
-    """None where long-term references are off."""
+    long_term_candidates: tuple[bool, ...] | None
+    """Whether each is used. None where long-term references are off."""
     temporal_vectors: bool
+    sample_offsets: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PredictionTools:
+    """The part of a picture parameter set that is needed only to get to a slice's QP."""
+
+    cabac_init_coded: bool
+    default_references: tuple[int, int]
+    initial_qp: int
+    weighted_p: bool
+    weighted_b: bool
+    lists_modified: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +54,8 @@ class Pps:
     dependent_slices: bool
     output_flag_coded: bool
     extra_bits: int
+    tools: PredictionTools | None
+    """None if they are unreadable."""
 
 
 def read_vps(bits: BitReader) -> Vps:
@@ -54,7 +69,45 @@ def read_pps(bits: BitReader) -> Pps:
         dependent_slices=bool(bits.u(1)),
         output_flag_coded=bool(bits.u(1)),
         extra_bits=bits.u(3),
+        tools=_read_tools(bits),
     )
+
+
+def _read_tools(bits: BitReader) -> PredictionTools | None:
+    with suppress(HeaderError):
+        bits.skip(1)  # sign_data_hiding_enabled_flag
+        cabac_init_coded = bool(bits.u(1))
+        references = bits.ue(14) + 1, bits.ue(14) + 1
+        initial_qp = 26 + bits.se()
+        bits.skip(2)  # constrained_intra_pred_flag, transform_skip_enabled_flag
+        bits.skip_codes(bits.u(1))  # cu_qp_delta_enabled_flag, diff_cu_qp_delta_depth
+        bits.skip_codes(2)  # pps_cb_qp_offset, pps_cr_qp_offset
+        bits.skip(1)  # pps_slice_chroma_qp_offsets_present_flag
+        weighted_p, weighted_b = bool(bits.u(1)), bool(bits.u(1))
+        bits.skip(1)  # transquant_bypass_enabled_flag
+        _skip_tiles_and_filters(bits)
+        if bits.u(1):  # pps_scaling_list_data_present_flag
+            _skip_scaling_lists(bits)
+        lists_modified = bool(bits.u(1))
+        return PredictionTools(
+            cabac_init_coded, references, initial_qp, weighted_p, weighted_b, lists_modified
+        )
+    return None
+
+
+def _skip_tiles_and_filters(bits: BitReader) -> None:
+    has_tiles = bits.u(1)
+    bits.skip(1)  # entropy_coding_sync_enabled_flag
+    if has_tiles:
+        borders = bits.ue(255) + bits.ue(255)  # num_tile_columns_minus1, num_tile_rows_minus1
+        if not bits.u(1):  # uniform_spacing_flag
+            bits.skip_codes(borders)  # column_width_minus1, row_height_minus1
+        bits.skip(1)  # loop_filter_across_tiles_enabled_flag
+    bits.skip(1)  # pps_loop_filter_across_slices_enabled_flag
+    if bits.u(1):  # deblocking_filter_control_present_flag
+        bits.skip(1)  # deblocking_filter_override_enabled_flag
+        if not bits.u(1):  # pps_deblocking_filter_disabled_flag
+            bits.skip_codes(2)  # pps_beta_offset_div2, pps_tc_offset_div2
 
 
 def read_sps(bits: BitReader) -> Sps:
@@ -81,7 +134,8 @@ def read_sps(bits: BitReader) -> Sps:
     bits.skip_codes(2)  # max_transform_hierarchy_depth_inter and _intra
     if bits.u(1) and bits.u(1):  # scaling_list_enabled_flag, sps_scaling_list_data_present_flag
         _skip_scaling_lists(bits)
-    bits.skip(2)  # amp_enabled_flag, sample_adaptive_offset_enabled_flag
+    bits.skip(1)  # amp_enabled_flag
+    sample_offsets = bool(bits.u(1))
     if bits.u(1):  # pcm_enabled_flag
         bits.skip(4 + 4)  # pcm_sample_bit_depth_luma_minus1 and _chroma_minus1
         bits.skip_codes(2)  # log2_min_pcm_luma_coding_block_size_minus3, and its log2_diff_max_min
@@ -89,9 +143,10 @@ def read_sps(bits: BitReader) -> Sps:
     reference_sets: list[ReferenceSet] = []
     for _ in range(bits.ue(64)):
         reference_sets.append(read_reference_set(bits, reference_sets, in_slice=False))
-    long_term_candidates = bits.ue(32) if bits.u(1) else None  # long_term_ref_pics_present_flag
-    # lt_ref_pic_poc_lsb_sps, used_by_curr_pic_lt_sps_flag
-    bits.skip((long_term_candidates or 0) * (order_bits + 1))
+    long_term_candidates = None
+    if bits.u(1):  # long_term_ref_pics_present_flag
+        # Each has an lt_ref_pic_poc_lsb_sps, and then a used_by_curr_pic_lt_sps_flag.
+        long_term_candidates = tuple(bool(bits.u(order_bits + 1) & 1) for _ in range(bits.ue(32)))
     temporal_vectors = bool(bits.u(1))
     bits.skip(1)  # strong_intra_smoothing_enabled_flag
     fields, rate = _read_field_coding(bits)
@@ -106,6 +161,7 @@ def read_sps(bits: BitReader) -> Sps:
         tuple(reference_sets),
         long_term_candidates,
         temporal_vectors,
+        sample_offsets,
     )
 
 

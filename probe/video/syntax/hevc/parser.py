@@ -14,6 +14,7 @@ from probe.video.syntax.hevc.parameters import (
     read_sps,
     read_vps,
 )
+from probe.video.syntax.hevc.quantiser import read_qp
 from probe.video.syntax.hevc.references import References
 from probe.video.syntax.parameter_sets import ParameterSets
 from probe.video.syntax.sei import RECOVERY_POINT, find_message
@@ -26,7 +27,7 @@ _CRA = 21
 _VPS, _SPS, _PPS, _END_OF_SEQUENCE, _PREFIX_SEI = 32, 33, 34, 36, 39
 
 _RECOVERY_COUNT_BYTES = 5
-_HEADER_BYTES = 64
+_HEADER_BYTES = 96
 _SLICE_TYPES = "BPI"
 _BLANK_PICTURE_BYTES = 256
 """Enough for a slice header with its entry points."""
@@ -125,9 +126,10 @@ class HevcParser:
         missing, orphaned = self._references.follow(
             order, references, head.sps.reorder_depth, random_access=entry
         )
+        picture_type = _SLICE_TYPES[head.type or 0]
         return Header(
             head.sps.geometry,
-            _SLICE_TYPES[head.type or 0],
+            picture_type,
             reference=not (unreferenced_in_layer and layer == head.sps.top_layer),
             order=order,
             restarts_order=restart,
@@ -135,6 +137,9 @@ class HevcParser:
             missing_references=missing,
             orphaned=orphaned,
             notes=self._notes,
+            qp=read_qp(
+                bits, head.sps, head.pps, picture_type, None if kind in _IDR else references
+            ),
         )
 
     def forget_references(self) -> None:

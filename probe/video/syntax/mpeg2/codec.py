@@ -6,7 +6,7 @@ from enum import Enum, auto
 from probe.video.syntax.bits import START_CODE
 from probe.video.syntax.codec import Codec
 from probe.video.syntax.mpeg2 import codes
-from probe.video.syntax.mpeg2.parser import Mpeg2Parser, empty_picture
+from probe.video.syntax.mpeg2.parser import Mpeg2Parser, empty_picture, picture_qp
 from probe.video.syntax.units import Unit
 
 
@@ -75,6 +75,9 @@ MPEG2 = Codec(
     delimiter_code=codes.SEQUENCE,
     stamps_picture_header=True,
     filler=START_CODE + bytes([codes.SEQUENCE_ERROR]),
+    picture_qp=picture_qp,
+    highest_qp=112,
+    step_of_qp=float,
     order_step=1,
     decodes_without_first_slice=False,
     names_references=False,

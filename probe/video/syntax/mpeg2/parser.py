@@ -1,6 +1,7 @@
 """Follows the headers of an MPEG-2 or MPEG-1 video stream (H.262 6.2)."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from probe.video.syntax.bits import START_CODE, BitReader, HeaderError, unwrap
 from probe.video.syntax.header import FRAME, Geometry, Header, Role
@@ -11,6 +12,14 @@ _FRAME_RATES = dict(enumerate((24 / 1.001, 24, 25, 30 / 1.001, 30, 50, 60 / 1.00
 _TYPES = {1: "I", 2: "P", 3: "B"}
 _EMPTY_SLICE = START_CODE + b"\1" + codes.INVALID_SLICE_DATA
 _REFERENCES_HELD = 2
+_LINEAR_SCALES = tuple(range(0, 64, 2))
+_NON_LINEAR_SCALES = (*range(8), *range(8, 24, 2), *range(24, 56, 4), *range(56, 113, 8))
+"""quantiser_scale by its code (table 7-6)."""
+
+
+class _Notes(NamedTuple):
+    intra_header: bytes | None
+    quantiser_scales: tuple[int, ...]
 
 
 class Mpeg2Parser:
@@ -67,10 +76,12 @@ class Mpeg2Parser:
         number, picture_type = bits.u(10), _TYPES.get(bits.u(3))
         if self._geometry is None or picture_type is None:
             raise HeaderError("picture without a sequence header or a valid type")
-        structure = FRAME
+        structure, scales = FRAME, _LINEAR_SCALES
         if extension := _extension(unit, codes.PICTURE_CODING_EXTENSION):
             extension.skip(4 * 4 + 2)  # four f_codes, intra_dc_precision
             structure = extension.u(2) % codes.FRAME_PICTURE
+            extension.skip(3)  # top_field_first, frame_pred_frame_dct, concealment_motion_vectors
+            scales = _NON_LINEAR_SCALES if extension.u(1) else scales  # q_scale_type
         self._order = number if restart else unwrap(number, self._order, 1024)
         if structure != FRAME:
             self.may_leave_unwritten = True
@@ -85,7 +96,7 @@ class Mpeg2Parser:
             number=number,
             restarts_order=restart,
             recovery=0 if picture_type == "I" else None,
-            notes=self._intra_header,
+            notes=_Notes(self._intra_header, scales),
         )
 
     def forget_references(self) -> None:
@@ -109,7 +120,17 @@ class Mpeg2Parser:
 
 def empty_picture(header: Header) -> bytes:
     """The header of the latest I picture, with a slice that holds nothing."""
-    return _as_frame(header.notes) + _EMPTY_SLICE if isinstance(header.notes, bytes) else b""
+    assert isinstance(header.notes, _Notes)
+    intra_header = header.notes.intra_header
+    return _as_frame(intra_header) + _EMPTY_SLICE if intra_header else b""
+
+
+def picture_qp(header: Header, units: Sequence[bytes]) -> float | None:
+    """The mean quantiser_scale of the slices, each of which begins with its code (6.2.4)."""
+    assert isinstance(header.notes, _Notes)
+    by_code = header.notes.quantiser_scales
+    scales = [by_code[unit[4] >> 3] for unit in units[1:] if len(unit) > 4]
+    return sum(scales) / len(scales) if any(scales) else None
 
 
 def _extension_at(unit: bytes, identifier: int) -> int | None:

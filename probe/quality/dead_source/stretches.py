@@ -1,0 +1,99 @@
+"""Suspect time, cut into stretches from one look to the next, and the verdict on each.
+
+A stretch is still if the pictures at its two ends are the same, and black if both are black. Until
+its second look has been decoded, or if it never gets one, it is taken to go on like the stretch
+before. A *fresh* stretch has no such predecessor, as the headers have just shown a change. It
+counts as alive until its looks say otherwise.
+
+Times are on the watch's own clock, which adds up the frames' periods.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from probe.quality.dead_source.sights import are_same, is_black
+from probe.video.damage.jobs import Look, Sight
+
+
+class Verdict(NamedTuple):
+    black_since_s: float | None = None
+    still_since_s: float | None = None
+    """When the unbroken run began, of which the stretch is a part."""
+    is_unknown: bool = False
+    """The headers show no change, and no picture could be decoded."""
+
+    @property
+    def is_dead(self) -> bool:
+        return self.black_since_s is not None or self.still_since_s is not None
+
+
+ALIVE = Verdict()
+
+
+@dataclass(slots=True, eq=False)
+class Stretch:
+    start_s: float
+    end_s: float
+    is_fresh: bool
+    first: Look | None = None
+    second: Look | None = None
+    is_unchanging: bool = True
+    """So the headers say, of each of its seconds."""
+    is_awaited: bool = False
+    """It is probably dead, and will soon be known to be. Reports wait for that."""
+    has_ended: bool = False
+    verdict: Verdict = ALIVE
+
+    @property
+    def is_being_decoded(self) -> bool:
+        return bool(self.first and self.second and (self.first.is_open or self.second.is_open))
+
+
+class Verdicts:
+    """Judges the stretches in order, as their looks come back."""
+
+    def __init__(self) -> None:
+        self.unsettled: deque[Stretch] = deque()
+        """Their verdicts are provisional. Append each new stretch."""
+        self._latest = ALIVE
+        self._sight: Sight | None = None
+        self._end_s = 0.0
+        """Of the last settled stretch, with the last picture seen."""
+
+    def update(self) -> None:
+        unsettled = self.unsettled
+        while unsettled and unsettled[0].has_ended and not unsettled[0].is_being_decoded:
+            self._settle(unsettled.popleft())
+        verdict = self._latest
+        for stretch in unsettled:
+            verdict = stretch.verdict = ALIVE if stretch.is_fresh else verdict
+
+    def are_awaited_until(self, end_s: float) -> bool:
+        """Call `update` first."""
+        return any(each.is_awaited and each.start_s < end_s for each in self.unsettled)
+
+    def _settle(self, stretch: Stretch) -> None:
+        if stretch.first and stretch.second:
+            stretch.verdict = self._judge(stretch, stretch.first.sight, stretch.second.sight)
+            self._sight = stretch.second.sight
+        else:
+            stretch.verdict = ALIVE if stretch.is_fresh else self._latest
+        self._latest, self._end_s = stretch.verdict, stretch.end_s
+        stretch.first = stretch.second = None
+
+    def _judge(self, stretch: Stretch, first: Sight | None, second: Sight | None) -> Verdict:
+        if first is None or second is None:
+            return Verdict(is_unknown=stretch.is_unchanging)
+        before = self._latest if stretch.start_s == self._end_s else ALIVE
+        goes_on = self._sight is not None and are_same(self._sight, first)
+        black_since_s = still_since_s = None
+        if is_black(first) and is_black(second):
+            black_since_s = _earliest(before.black_since_s, stretch.start_s)
+        if are_same(first, second):
+            still_since_s = _earliest(before.still_since_s if goes_on else None, stretch.start_s)
+        return Verdict(black_since_s, still_since_s)
+
+
+def _earliest(since_s: float | None, start_s: float) -> float:
+    return start_s if since_s is None else since_s

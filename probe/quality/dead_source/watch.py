@@ -1,0 +1,179 @@
+"""Decides when to look at a picture, so that a dead source is found and a live one costs nothing.
+
+Frame sizes say of each second whether it is *suspect* (`activity`). While seconds are, the watch
+has single pictures decoded, and `stretches` judges the time between two such *looks*.
+
+- News in the headers is *checked*: two looks, `_CHECK_S` apart. Neither is decoded until the second
+  is reached, so a short suspicion is free.
+- Without news, looks grow rarer, down to one in `_RAREST_S`.
+- A look waits for an entry point, which is one picture to decode. Only if those are far apart, and
+  the headers show next to no change, is the GOP decoded up to the latest picture.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from statistics import median_low
+from typing import NamedTuple
+
+from probe.quality.dead_source.activity import ActivityMeter, Second
+from probe.quality.dead_source.period import DeadPeriod
+from probe.quality.dead_source.stretches import ALIVE, Stretch, Verdicts
+from probe.quality.dead_source.views import View, Views
+from probe.video.damage.jobs import Look
+from probe.video.frames.coded import TICKS_PER_S, CodedFrame
+from probe.video.syntax.codec import Codec
+
+_CHECK_S, _RAREST_S = 1.9, 30.0
+_LONGEST_CHECK_S = 8.0
+"""No report waits longer for a second look."""
+_ENTRY_WAIT_S = 2.1
+_UNCHANGING = 0.015
+"""Of `Second.change`. A calm scene seldom falls so low."""
+_NEWS_FACTOR = 4
+_RECENT_SECONDS = 3
+_SLOW_GROWTH, _FAST_GROWTH = 0.5, 4
+"""The pause before the next look, in multiples of the time since the last news."""
+_SLOWEST_VIDEO_PERIOD = TICKS_PER_S / 7
+"""Fewer frames a second are radio with pictures."""
+
+Looker = Callable[[Codec, View], Look]
+
+
+class _Chosen(NamedTuple):
+    """A picture to look at, unless its second turns out to have news, which may lie before it."""
+
+    view: View
+    time_s: float
+
+
+class DeadSourceWatch:
+    """Follows one video stream."""
+
+    def __init__(self, codec: Codec, look: Looker) -> None:
+        self._codec, self._look = codec, look
+        self._meter, self._views, self._verdicts = ActivityMeter(codec), Views(), Verdicts()
+        self._changes: deque[float] = deque(maxlen=_RECENT_SECONDS)
+        self._stretch: Stretch | None = None
+        """The latest, while the suspicion lasts."""
+        self._chosen: _Chosen | None = None
+        self._first_view: View | None = None
+        """For the first look of a fresh stretch."""
+        self._has_lapsed = False
+        """The last second was not suspect. Rate control can cause one such second in a still."""
+        self._now_s = self._second_start_s = self._period_start_s = 0.0
+        self._entry_s = self._gop_s = self._look_due_s = 0.0
+        self._checked_s = self._looked_s = -math.inf
+        self._in_period: list[Stretch] = []
+
+    def take(self, frame: CodedFrame, *, starts_sequence: bool, may_be_still: bool) -> None:
+        """In coded order. With `may_be_still`, the service is known to send single pictures."""
+        self._now_s += frame.period / TICKS_PER_S
+        if frame.header.is_entry_point:
+            self._entry_s, self._gop_s = self._now_s, self._now_s - self._entry_s
+        self._views.add(frame)
+        if second := self._meter.take(frame, starts_sequence=starts_sequence):
+            if may_be_still or frame.period > _SLOWEST_VIDEO_PERIOD:
+                self.interrupt()
+            else:
+                self._note_second(second)
+            self._second_start_s = self._now_s
+        if self._stretch and not self._has_lapsed:
+            self._stretch.end_s = self._now_s
+            if self._chosen is None and self._now_s >= self._look_due_s:
+                self._choose_view(frame)
+
+    def interrupt(self) -> None:
+        """The video has stopped."""
+        self._end_stretch(self._now_s)
+
+    def take_period(self) -> DeadPeriod:
+        period = DeadPeriod(self._period_start_s, self._now_s, self._in_period, self._verdicts)
+        self._period_start_s = self._now_s
+        self._in_period = [self._stretch] if self._stretch else []
+        return period
+
+    # The headers
+
+    def _note_second(self, second: Second) -> None:
+        self._verdicts.update()
+        stretch, chosen, self._chosen = self._stretch, self._chosen, None
+        self._has_lapsed, had_lapsed = not second.is_suspect, self._has_lapsed
+        if second.is_suspect:
+            is_news = self._is_news(second, stretch)
+            if is_news or stretch is None:
+                stretch, chosen = self._begin_afresh(is_checked=is_news), None
+            is_unchanging = second.change <= _UNCHANGING
+            is_checking = stretch.is_fresh and self._now_s - self._checked_s < _LONGEST_CHECK_S
+            stretch.is_unchanging &= is_unchanging
+            stretch.is_awaited = is_checking and is_unchanging
+            if chosen:
+                self._look_at(chosen, stretch)
+        elif stretch and had_lapsed:
+            self._end_stretch(stretch.end_s)
+        elif stretch:
+            stretch.end_s = max(self._second_start_s, stretch.start_s)
+        self._changes.append(second.change)
+
+    def _is_news(self, second: Second, stretch: Stretch | None) -> bool:
+        if second.has_cut:
+            return True
+        if stretch and stretch.verdict.is_dead:
+            return second.has_large_frame or second.change > _NEWS_FACTOR * max(self._changes)
+        is_rested = self._now_s - self._looked_s >= _RAREST_S
+        return (stretch is None and is_rested) or self._has_stopped_changing(second)
+
+    def _has_stopped_changing(self, second: Second) -> bool:
+        """In this very second, so that one stop is news only once."""
+        changes, change = self._changes, second.change
+        if not changes or change > _UNCHANGING:
+            return False
+        return 2 * change < changes[-1] and _NEWS_FACTOR * change < median_low(changes)
+
+    # The stretches
+
+    def _begin_afresh(self, *, is_checked: bool) -> Stretch:
+        before = self._stretch
+        start_s = max(self._second_start_s, before.start_s if before else 0)
+        self._end_stretch(start_s)
+        if is_checked:
+            self._checked_s = self._look_due_s = self._now_s
+        return self._begin(Stretch(start_s, self._now_s, is_fresh=True))
+
+    def _begin(self, stretch: Stretch) -> Stretch:
+        unsettled = self._verdicts.unsettled
+        self._in_period = [s for s in self._in_period if s.verdict != ALIVE or s in unsettled]
+        self._in_period.append(stretch)
+        unsettled.append(stretch)
+        self._stretch = stretch
+        return stretch
+
+    def _end_stretch(self, end_s: float) -> None:
+        if stretch := self._stretch:
+            stretch.end_s, stretch.has_ended = min(stretch.end_s, end_s), True
+            self._stretch = self._first_view = self._chosen = None
+
+    # The looks
+
+    def _choose_view(self, frame: CodedFrame) -> None:
+        is_unchanging = self._changes[-1] <= _UNCHANGING
+        entries_are_rare = max(self._gop_s, self._now_s - self._entry_s) > _ENTRY_WAIT_S
+        if view := self._views.of(frame, entry_only=not (is_unchanging and entries_are_rare)):
+            self._chosen = _Chosen(view, self._now_s)
+
+    def _look_at(self, chosen: _Chosen, stretch: Stretch) -> None:
+        if stretch.first is None and self._first_view is None:
+            self._first_view, self._look_due_s = chosen.view, chosen.time_s + _CHECK_S
+            return
+        if self._first_view:
+            stretch.first = self._look(self._codec, self._first_view)
+        stretch.second = self._look(self._codec, chosen.view)
+        self._end_stretch(chosen.time_s)
+        self._begin(Stretch(chosen.time_s, self._now_s, is_fresh=False, first=stretch.second))
+        self._verdicts.update()
+        may_be_dead = stretch.is_unchanging or stretch.verdict.is_dead
+        pause_s = (chosen.time_s - self._checked_s) * (
+            _SLOW_GROWTH if may_be_dead else _FAST_GROWTH
+        )
+        self._looked_s = chosen.time_s
+        self._look_due_s = chosen.time_s + min(max(pause_s, _CHECK_S), _RAREST_S)
