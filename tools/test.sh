@@ -4,29 +4,16 @@
 # The tests start and stop their own servers, on loopback.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+. tools/debian_packages.sh
 
 packages=(
     ffmpeg multicat iproute2 mosquitto mosquitto-clients influxdb victoria-metrics prometheus systemd
-    busybox-static
+    busybox-static chromium
     gcc gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf libc6-dev-arm64-cross libc6-dev-armhf-cross
 )
 
-install_packages() {
-    local package missing=() sudo=()
-    for package in "${packages[@]}"; do
-        dpkg-query --show --showformat='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' \
-            || missing+=("$package")
-    done
-    [ ${#missing[@]} -gt 0 ] || return 0
-    [ "$(id -u)" = 0 ] || sudo=(sudo)
-    echo "installing ${missing[*]}"
-    "${sudo[@]}" apt-get update -qq
-    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
-}
-
 if command -v apt-get >/dev/null; then
-    install_packages
+    install_packages "${packages[@]}"
 else
     echo "no apt-get here; tests that lack one of these will skip: ${packages[*]}" >&2
 fi

@@ -30,15 +30,20 @@ _COMMANDS = {
     "watch": "show the fleet in a live table",
     "collect": "export the fleet's reports to Prometheus or a time-series database",
     "incidents": "group the fleet's faults, and say where each one is",
+    "serve": "show the fleet and its incidents on a web page",
 }
 _EXTRA_OF_PACKAGE = {
+    "PIL": "page",
     "dpkt": "pcap",
+    "flask": "page",
     "jinja2": "report",
     "matplotlib": "lab",
     "prometheus_client": "fleet",
+    "pygal": "page",
     "rich": "fleet",
     "scipy": "lab",
     "skimage": "lab",
+    "waitress": "page",
 }
 _BASE_PACKAGES = {
     "av": "PyAV",
