@@ -6,7 +6,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from probe.cli.broker_options import add_broker_options
-from probe.config.layers import read_value
+from probe.config.keys import LABEL_KEYS
+from probe.config.layers import Values, read_value
 from probe.config.load import load_config
 from probe.config.records import Config
 from probe.errors import UsageError
@@ -49,6 +50,13 @@ def add_daemon_options(parser: argparse.ArgumentParser) -> None:
     add("--service", metavar="ID", help="only this service")
     add("--decode", choices=DECODE_MODES, help="default: on-loss")
     add("--cpu-budget", metavar="SHARE", help="of one core, such as 0.1 (default: no limit)")
+    add(
+        "--label",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="where the receiver is, such as region=south; may be repeated",
+    )
     add_broker_options(parser, required=False)
     parser.set_defaults(mqtt_version=None, prefix=None)
 
@@ -59,8 +67,19 @@ def daemon_config(arguments: argparse.Namespace) -> Config:
         for option, key in _KEY_OF_OPTION.items()
         if (value := getattr(arguments, option)) is not None
     }
-    config = load_config(arguments.config, os.environ, options)
+    config = load_config(arguments.config, os.environ, options | _labels(arguments.label))
     port = config.tuner_port or config.console
     if port and find_spec("serial") is None:
         raise UsageError(f"the serial port {port.serial_port} needs pyserial; install that package")
     return config
+
+
+def _labels(options: list[str]) -> Values:
+    values = {}
+    for option in options:
+        name, equals, value = option.partition("=")
+        if not equals:
+            raise UsageError(f"--label {option!r} has no value; write NAME=VALUE, as region=south")
+        key = LABEL_KEYS + name.strip()
+        values[key] = read_value(key, value, f"--label {name!r}")
+    return values

@@ -1,6 +1,7 @@
 """Every key and how its value is read. Defaults stand in the records that take the values."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from probe.config.values import Reader, choice, flag, integer, number, path, pattern, text, word
@@ -9,10 +10,13 @@ from probe.receiver.serial_tuner import QUANTITIES
 from probe.settings import DECODE_MODES
 from probe.sources.address import Address, HttpAddress, parse_address
 from probe.sources.dvb.options import FEWEST_FILTERS, OUTPUTS
+from probe.telemetry import labels
 from probe.telemetry.broker import MQTT_VERSIONS
 from probe.telemetry.topics import check_device_id, check_prefix
 
 FORMAT_VERSION = 1
+LABEL_KEYS = "labels."
+"""How the keys start whose names are the user's own."""
 
 _DAY_S = 86400
 _BAUD = integer(50, 4_000_000)
@@ -31,6 +35,14 @@ def _web_server(value: object, base: Path) -> str:
         "give a URL such as http://127.0.0.1, "
         "and any login in openwebif.username and openwebif.password_file"
     )
+
+
+def _label(name: str, value: object, base: Path) -> str:
+    if not labels.NAME.fullmatch(name):
+        raise UsageError(f"that is no name for a label; use {labels.NAME_RULE}")
+    if not labels.is_value(checked := word(value, base)):
+        raise ValueError(f"up to {labels.MAX_VALUE_CHARACTERS} printable characters")
+    return checked
 
 
 KEYS: dict[str, Reader] = {
@@ -87,6 +99,13 @@ KEYS: dict[str, Reader] = {
     "console.serial_port": path,
     "console.baud": _BAUD,
 }
+
+
+def reader_of(key: str) -> Reader | None:
+    """None if there is no such key."""
+    if key.startswith(LABEL_KEYS):
+        return partial(_label, key.removeprefix(LABEL_KEYS))
+    return KEYS.get(key)
 
 
 def variable_of(key: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from probe.config.keys import FORMAT_VERSION, KEYS, variable_of
+from probe.config.keys import FORMAT_VERSION, KEYS, LABEL_KEYS, reader_of, variable_of
 from probe.errors import UsageError
 from probe.runtime.nesting import read_toml_text
 from probe.runtime.text import printable
@@ -16,7 +16,8 @@ from probe.runtime.user_files import CONFIGURATION, MOS_TABLE, PASSWORD, PEM, ch
 
 _log = logging.getLogger(__name__)
 CONFIG_VARIABLE = "WMBER_CONFIG"
-_TABLES = {key.rpartition(".")[0] for key in KEYS}
+_TABLES = {key.rpartition(".")[0] for key in (*KEYS, LABEL_KEYS)}
+_LABEL_VARIABLES = variable_of(LABEL_KEYS)
 _KIND_OF_FILE = {
     "password_file": PASSWORD,
     "ca_file": PEM,
@@ -46,30 +47,37 @@ def file_values(path: Path) -> Values:
     for key, value in _flatten(document):
         if key in _TABLES:
             raise UsageError(f"{path}: '{key}' is a table; write [{key}] above its keys")
-        if key not in KEYS:
-            shown = _shortened(key)
+        shown = _shortened(key)
+        if reader_of(key) is None:
             raise UsageError(f"{path}: unknown key '{shown}'; {_suggest_key(shown)}")
-        values[key] = read_value(key, value, f"{path}: {key}", path.parent)
+        values[key] = read_value(key, value, f"{path}: {shown}", path.parent)
     return values
 
 
 def environment_values(environment: Mapping[str, str]) -> Values:
     """An empty variable counts as unset."""
     keys = {variable_of(key): key for key in KEYS}
+    keys |= {
+        name: LABEL_KEYS + name.removeprefix(_LABEL_VARIABLES).lower()
+        for name in environment
+        if name.startswith(_LABEL_VARIABLES)
+    }
     values = {}
     for name, value in environment.items():
         if name in keys and value.strip():
             values[keys[name]] = read_value(keys[name], value, name)
         elif name.startswith("WMBER_") and name not in (*keys, CONFIG_VARIABLE):
-            nearest = _nearest(name, keys)
+            nearest = _nearest(name, [*keys, _label_variable_like(name)])
             _log.warning("%s is unknown and ignored; did you mean %s?", printable(name), nearest)
     return values
 
 
 def read_value(key: str, value: object, origin: str, base: Path = Path()) -> object:
     """`origin` says where the user wrote it."""
+    read = reader_of(key)
+    assert read is not None
     try:
-        checked = KEYS[key](value, base)
+        checked = read(value, base)
         if isinstance(checked, Path) and (kind := _KIND_OF_FILE.get(key.rpartition(".")[2])):
             check_size(checked, kind)
     except ValueError as error:
@@ -78,6 +86,11 @@ def read_value(key: str, value: object, origin: str, base: Path = Path()) -> obj
     except UsageError as error:
         raise UsageError(f"{origin}: {error}") from error
     return checked
+
+
+def _label_variable_like(name: str) -> str:
+    """For one who has written WMBER_LABEL_REGION."""
+    return _LABEL_VARIABLES + (printable(name.partition("LABEL_")[2]) or "NAME")
 
 
 def _shortened(text: str) -> str:
@@ -94,7 +107,9 @@ def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[st
 
 
 def _suggest_key(key: str) -> str:
-    leaf = key.rpartition(".")[2]
+    table, _, leaf = key.rpartition(".")
+    if table.lower() in ("label", "labels"):
+        return f"did you mean '{LABEL_KEYS}{leaf}'?"
     if leaf in KEYS:
         return f"did you mean '{leaf}'? It goes above the first [table]"
     misplaced = [known for known in KEYS if known.endswith(f".{leaf}")]

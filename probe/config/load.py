@@ -1,9 +1,11 @@
 """From values by key to a `Config`, with the checks that span several keys."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 
 from probe.config.defaults import default_device_id, default_state_dir
+from probe.config.keys import KEYS
 from probe.config.layers import CONFIG_VARIABLE, Values, environment_values, file_values
 from probe.config.records import (
     DEFAULT_INTERVAL_S,
@@ -21,7 +23,9 @@ from probe.settings import Settings
 from probe.sources.address import Address, DvbAddress, HttpAddress
 from probe.sources.dvb.options import TapOptions
 from probe.telemetry.broker import BrokerSettings
+from probe.telemetry.labels import MAX_LABELS
 
+_log = logging.getLogger(__name__)
 _RECEIVER_MEMORY_MB = 150.0
 _NEEDS = {
     "http.password_file": "http.username",
@@ -67,6 +71,7 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
             patterns=_table(values, "tuner.patterns"), **_pick(tuner, "query", "timeout_s")
         ),
         console=SerialPort(**console) if console else None,
+        labels=_labels(_table(values, "labels")),
         **_pick(values, "interval", "cpu_budget", "privacy", "signal_timeout_s"),
     )
 
@@ -79,6 +84,21 @@ def _alarms(table: Values) -> AlarmRules:
             f"alarms.mos_raise_below ({rules.mos_raise_below}); raise it"
         )
     return rules
+
+
+def _labels(table: Values) -> dict[str, str]:
+    if len(table) > MAX_LABELS:
+        raise UsageError(
+            f"there are {len(table)} labels in the file, the variables and the options together; "
+            f"keep at most {MAX_LABELS}"
+        )
+    # A key that is added at the end of a file falls into its last table.
+    if misplaced := sorted(table.keys() & KEYS.keys()):
+        _log.warning(
+            "'%s' is taken as a label; if it is the setting, put it above the first [table]",
+            misplaced[0],
+        )
+    return dict(sorted(table.items()))
 
 
 def _measuring_limits(values: Values) -> MeasuringLimits:

@@ -1,6 +1,7 @@
 """The configuration, checked and complete."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -70,6 +71,7 @@ class Config:
     tuner_port: SerialPort | None = None
     tuner_dialect: Dialect = field(default_factory=Dialect)
     console: SerialPort | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def follows_receiver(self) -> bool:

@@ -40,7 +40,8 @@ class Finding:
 def run_checks(config: Config) -> Iterator[Finding]:
     """A wrong configuration raises `UsageError`, as it does in the daemon."""
     Pipeline(replace(config.analysis, decode="never"))
-    yield Finding("configuration", OK, f"device {config.device_id}")
+    labels = (f"{name}={value}" for name, value in config.labels.items())
+    yield Finding("configuration", OK, ", ".join([f"device {config.device_id}", *labels]))
     checks: dict[str, Callable[[Config], Outcome]] = {
         "input": _input,
         "socket buffer": _socket_buffer,

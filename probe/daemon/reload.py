@@ -48,8 +48,8 @@ class Footprint:
         delivery = config.delivery
         broker = delivery and (delivery.broker.url, delivery.broker.prefix)
         identity = (config.device_id, config.privacy, broker)
-        announced = (config.interval, config.input.kind)
-        measuring = replace(config, delivery=None, alarms=AlarmRules(), console=None)
+        announced = (config.interval, config.input.kind, config.labels)
+        measuring = replace(config, delivery=None, alarms=AlarmRules(), console=None, labels={})
         model = find_model(config.analysis.face_model) if config.analysis.faces else None
         return cls(
             identity,

@@ -61,8 +61,11 @@ class Reporter:
     def is_holding(self) -> bool:
         return bool(self._held)
 
-    def adopt(self, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None) -> None:
+    def adopt(
+        self, sender: Sender, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None
+    ) -> None:
         """Go on under a new configuration, with the same sequence numbers and standing alarms."""
+        self._sender = sender
         self._alarms.rules, self._tuner, self._display = rules, tuner, display
 
     def report(

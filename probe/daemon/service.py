@@ -7,6 +7,7 @@ import secrets
 import signal
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 from probe.config.records import Config
@@ -119,9 +120,10 @@ class _Daemon:
             self._outlet.clear_alarms(self._clock.wall())
             self._sender = _new_sender(new)
             self._make_reporter()
+        self._sender = replace(self._sender, labels=new.labels)
         if plan.new_outlet:
             self._outlet.change(old, new, partial(make_outlet, new, self._sender))
-        self._reporter.adopt(new.alarms, self._tuner, self._console)
+        self._reporter.adopt(self._sender, new.alarms, self._tuner, self._console)
         if plan.measuring:
             self._make_loop(plan.measuring[1])
             gc.collect()  # The old analysis lies in a cycle, with its GOPs.
@@ -173,7 +175,7 @@ class _Daemon:
 
 
 def _new_sender(config: Config) -> Sender:
-    return Sender(config.device_id, secrets.token_hex(8), config.privacy)
+    return Sender(config.device_id, secrets.token_hex(8), config.privacy, config.labels)
 
 
 def _start_tuner(config: Config, running: ExitStack) -> TunerWatch | None:

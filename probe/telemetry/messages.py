@@ -3,12 +3,13 @@
 import json
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from probe import __version__
 from probe.quality.records import Scores
 from probe.receiver.records import Health, InputCounters, TunerReading
 from probe.summary import ServiceSummary
+from probe.telemetry.labels import FIELD_PREFIX
 from probe.transport.records import Service
 
 SCHEMA = 1
@@ -26,11 +27,12 @@ class Sender:
     boot: str
     privacy: bool = False
     """Leave out which service is watched."""
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 def online_status(sender: Sender, *, interval_s: float, input_kind: str) -> Payload:
     """`input_kind` is dvb, udp, rtp, http or file. The address would name the service."""
-    return _header(sender) | {
+    return _labelled_header(sender) | {
         "online": True,
         "version": __version__,
         "interval": interval_s,
@@ -58,7 +60,7 @@ def report(
     idle: bool = False,
 ) -> Payload:
     """One service over one interval. Input and tuner fields that do not apply are left out."""
-    payload = _header(sender) | {"seq": seq, "time": time, "duration": duration_s}
+    payload = _labelled_header(sender) | {"seq": seq, "time": time, "duration": duration_s}
     payload |= service
     payload["idle"] = idle
     payload |= transport
@@ -87,7 +89,7 @@ def event(
     mos: float | None,
 ) -> Payload:
     """An alarm raised or cleared. Events have a `seq` of their own, apart from reports."""
-    payload = _header(sender) | {
+    payload = _labelled_header(sender) | {
         "seq": seq,
         "time": time,
         "alarm": alarm,
@@ -110,6 +112,10 @@ def encode(payload: Mapping[str, object]) -> bytes:
 
 def _header(sender: Sender) -> Payload:
     return {"schema": SCHEMA, "device": sender.device, "boot": sender.boot}
+
+
+def _labelled_header(sender: Sender) -> Payload:
+    return _header(sender) | {FIELD_PREFIX + name: value for name, value in sender.labels.items()}
 
 
 def _private(payload: Payload) -> Payload:

@@ -254,3 +254,19 @@ def test_a_huge_model_is_not_read_but_a_change_of_it_counts(tmp_path, monkeypatc
     assert Footprint.of(config) == before
     os.utime(model, (0, 0))
     assert Footprint.of(config).measuring != before.measuring
+
+
+def test_new_labels_reach_every_message_within_the_boot(box):
+    box.keys |= {"labels.region": "north", "alarms.raise_after": 1}
+    box.start("--label", "model=x1")
+    (raised,) = wait_for(lambda: box.operator.payloads("event"))
+    assert (raised["label_region"], raised["label_model"]) == ("north", "x1")
+    assert box.reload({"labels.region": "south"}) == RELOADED
+    box.broadcast()
+    cleared = wait_for(lambda: box.operator.payloads("event")[1:])[0]
+    reports = box.stop()
+    online = [status for status in box.operator.payloads("status") if status["online"]]
+    for message in (cleared, reports[-1], online[-1]):
+        assert (message["label_region"], message["label_model"]) == ("south", "x1")
+    assert is_one_unbroken_boot(reports)
+    assert box.log().count("is reading") == 1

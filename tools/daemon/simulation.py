@@ -69,7 +69,7 @@ class Simulation:
         self.inbox = Inbox(monotonic=self.monotonic)
         self._broadcast = broadcast
         self._frames = 0
-        sender = Sender(config.device_id, "simulated", config.privacy)
+        sender = Sender(config.device_id, "simulated", config.privacy, config.labels)
         reporter = Reporter(sender, config.alarms, outlet, self)
         self.measurer = Measurer(config, self, start_worker)
         parts = Analysis(config.analysis), self.measurer, self.inbox, reporter

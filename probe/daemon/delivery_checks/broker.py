@@ -45,7 +45,7 @@ def check_broker(config: Config) -> Outcome:
 def usual_report_bytes(config: Config) -> int:
     has_tuner = config.frontend or config.tuner_port
     report = messages.report(
-        messages.Sender(config.device_id, "0" * 16),
+        messages.Sender(config.device_id, "0" * 16, labels=config.labels),
         seq=0,
         time=0,
         duration_s=0,
