@@ -3,6 +3,7 @@
 Each has a connection of its own, so that a stalled database does not make the fleet look silent.
 """
 
+import gc
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +14,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from probe.fleet.archive import Archive
 from probe.fleet.database import Database, DatabaseSettings
 from probe.fleet.dating import SMALL_WINDOW_MESSAGES
+from probe.fleet.decoding import decode, shared_decode
 from probe.fleet.live import follow_fleet
 from probe.fleet.metrics import fleet_page
 from probe.fleet.metrics_server import serving
@@ -22,6 +24,8 @@ from probe.fleet.subscription import WINDOW_MESSAGES, Session, Subscription
 from probe.telemetry.broker import BrokerSettings
 
 _FINISH_TIMEOUT_S = 3.0
+_OBJECTS_BETWEEN_SWEEPS = 200_000
+"""Messages form no cycles. At Python's own 700, looking for some takes a seventh of the time."""
 
 _log = logging.getLogger(__name__)
 
@@ -43,9 +47,11 @@ def collecting(settings: CollectorSettings) -> Iterator[Callable[[], None]]:
     outputs: dict[str, Output] = {}
     roster = archive = None
     # A member of a group is there to scale, and following the whole fleet would undo that.
-    if settings.listen and not settings.session.share_group:
+    follows_fleet = settings.listen and not settings.session.share_group
+    read = shared_decode() if follows_fleet and settings.database else decode
+    if follows_fleet:
         roster = Roster(settings.limits)
-        outputs["metrics"] = Output(follow_fleet(settings.broker, roster), roster)
+        outputs["metrics"] = Output(follow_fleet(settings.broker, roster, read), roster)
     if settings.database:
         # Half of MQTT 5's window stays free, so that messages come in while held ones are written.
         is_v5 = settings.broker.mqtt_version == "5"
@@ -57,6 +63,7 @@ def collecting(settings: CollectorSettings) -> Iterator[Callable[[], None]]:
             settings.session,
             archive.take,
             archive.expect_redelivery,
+            read,
         )
         outputs["database"] = Output(subscription, archive)
     registry.register(CollectorMetrics(outputs))
@@ -72,6 +79,8 @@ def collecting(settings: CollectorSettings) -> Iterator[Callable[[], None]]:
             archive.check()
 
     with ExitStack() as running:
+        running.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
         if settings.listen:
             running.enter_context(serving(registry, *settings.listen, page))
         for output in outputs.values():

@@ -15,6 +15,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from probe.fleet import fast_json
 from probe.fleet.labels import PREFIX
 from probe.fleet.records import Event, Report
 
@@ -22,6 +23,7 @@ _SPECIAL = re.compile(r"[ ,=\\]")
 _SEPARATOR = re.compile(r"[ ,=]")
 # InfluxDB has no escape for a backslash, and the databases read these ones differently.
 _AMBIGUOUS_BACKSLASH = re.compile(r"\\(?=[\\ ,=]|$)")
+_COLON_TO_EQUALS = bytes.maketrans(b":", b"=")
 _NS_PER_MS = 1_000_000
 _UNNAMED_SERVICES = 100
 """So many services without an id get a millisecond each: VictoriaMetrics keeps no finer time."""
@@ -87,8 +89,9 @@ def _offset_ns(message: Report | Event, boot_crc: int) -> int:
 
 
 def _line(series: str, fields: Mapping[str, float]) -> bytes:
-    values = ",".join([f"{name}={value!r}" for name, value in fields.items()])
-    return f"{series} {values}".encode()
+    """The names need no escapes, so `{"a":1.0,"b":2.0}` is a few bytes away from `a=1.0,b=2.0`."""
+    values = fast_json.dumps(fields).translate(_COLON_TO_EQUALS, b'{"}')
+    return b"%b %b" % (series.encode(), values)
 
 
 @lru_cache(maxsize=4096)

@@ -86,6 +86,8 @@ class Status:
     """The length of one interval if the receiver is quiet, and otherwise 0."""
     labels: Labels = field(default_factory=lambda: NO_LABELS)
     dropped_labels: int = 0
+    reason: str = ""
+    """Why it is offline: `stopped`, or `connection_lost` in its last will."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,31 +12,38 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, cast
 
-from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
-from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from probe.errors import ProbeError
-from probe.fleet.decoding import decode
+from probe.fleet.decoding import Decode, decode
+from probe.fleet.intake import Acknowledge as Acknowledge
+from probe.fleet.intake import Intake
 from probe.fleet.records import Message, Rejection
-from probe.runtime.text import printable
-from probe.telemetry.broker import BrokerSettings, make_client
+from probe.runtime.text import printable, read_password
+from probe.telemetry.broker import BrokerSettings
+from probe.telemetry.certificates import tls_context
 from probe.telemetry.topics import topic
+from probe.telemetry.wire import MendingContext
 
 WINDOW_MESSAGES = 20_000
 """How many unacknowledged messages an MQTT 5 broker may send. Mosquitto's default is 20."""
 _RETRY_S = 1.0
 _STOP_TIMEOUT_S = 2.0
+_IDLE_POLL_S, _BUSY_POLL_S = 1.0, 0.005
+_FEW_MESSAGES = 10
+"""After fewer, a pause lets the next gather: waking costs more than a message. It is under any
+usual window, so a broker that waits for acknowledgements is not slowed."""
 _DENIALS = ("Bad user name or password", "Not authorized", "Unsupported protocol version")
 _FIRST_STATUS_S, _FIRST_REPORT_S = 4.0, 12.0
 """When a first message is overdue. A status is retained; reports come every 10 s by default."""
 
 _log = logging.getLogger(__name__)
-
-Acknowledge = Callable[[], object]
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +68,13 @@ class Subscription:
         session: Session,
         deliver: Callable[[Message | Rejection, Acknowledge], None],
         on_resume: Callable[[], None] = lambda: None,
+        read: Decode = decode,
     ) -> None:
         self._settings = settings
         self._session = session
         self._deliver = deliver
         self._on_resume = on_resume
+        self._read = read
         share = f"$share/{session.share_group}/" if session.share_group else ""
         self._filters = [share + topic(settings.prefix, "+", kind) for kind in kinds]
         self._first_message_s = _FIRST_STATUS_S if "status" in kinds else _FIRST_REPORT_S
@@ -73,7 +82,7 @@ class Subscription:
         self._has_heard = False
         self._parting: str | None = None
         """The reason that the broker gave for ending this connection."""
-        self._client = self._new_client()
+        self._client, self._intake = self._new_client()
         self._stopping = threading.Event()
         self._unsubscribed = threading.Event()
         self._thread = threading.Thread(target=self._run, name="subscription", daemon=True)
@@ -104,19 +113,28 @@ class Subscription:
             self._client.disconnect()
             self._thread.join(_STOP_TIMEOUT_S)
 
-    def _new_client(self) -> Client:
-        session = self._session
-        client = make_client(
-            self._settings, session.client_id, clean_session=not session.expiry_s, manual_ack=True
+    def _new_client(self) -> tuple[Client, Intake]:
+        settings, session = self._settings, self._session
+        version_5 = settings.mqtt_version == "5"
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=session.client_id,
+            clean_session=None if version_5 else not session.expiry_s,
+            protocol=MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311,
         )
+        if settings.username:
+            password = read_password(settings.password_file) if settings.password_file else None
+            client.username_pw_set(settings.username, password)
+        files = settings.ca_file, settings.cert_file, settings.key_file
+        intake = Intake(tls_context(*files) if settings.tls else None, has_properties=version_5)
+        client.tls_set_context(cast(ssl.SSLContext, MendingContext(cast(ssl.SSLContext, intake))))
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
-        client.on_unsubscribe = lambda *_: self._unsubscribed.set()
-        client.on_message = self._on_message
+        client.on_unsubscribe = self._on_unsubscribe
         client.on_disconnect = self._on_disconnect
-        # With this set, paho leaves all writing to `loop`, so other threads may acknowledge.
+        # With this set, paho leaves all writing to `loop`, so other threads may call it.
         client.on_socket_register_write = lambda *_: None
-        return client
+        return client, intake
 
     def _run(self) -> None:
         while True:
@@ -134,7 +152,7 @@ class Subscription:
             if self._failure or self._stopping.wait(_RETRY_S):
                 return
             try:
-                self._client = self._new_client()
+                self._client, self._intake = self._new_client()
             except ProbeError as error:
                 self._failure = error
                 return
@@ -151,7 +169,7 @@ class Subscription:
         else:
             connect()
         # `loop` also succeeds when it has just closed the socket, and must not be called again.
-        while client.socket() and client.loop() == MQTTErrorCode.MQTT_ERR_SUCCESS:
+        while client.socket() and self._exchange():
             if self._failure:
                 return
             self._note_silence()
@@ -165,6 +183,34 @@ class Subscription:
             self._complain("closed the connection (it restarted, or another client has this id)")
         elif self.problem is None:
             self._complain("hung up (check mqtt:// against mqtts://, and the client certificate)")
+
+    def _exchange(self) -> bool:
+        """False when the connection has ended."""
+        outcome = self._client.loop(_BUSY_POLL_S if self._intake.owes_answers else _IDLE_POLL_S)
+        count = self._deliver_arrivals()
+        self._intake.flush()
+        if 0 < count < _FEW_MESSAGES:
+            time.sleep(_BUSY_POLL_S)
+        return outcome == MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _deliver_arrivals(self) -> int:
+        if not (arrivals := self._intake.take()):
+            return 0
+        self._has_heard, self._first_message_due_s = True, None
+        if self.problem and self.connected:
+            self.problem = None
+            _log.info("messages arrive from %s", self._settings.url)
+        for publication in arrivals:
+            self._on_message(self._client, None, publication)
+        return len(arrivals)
+
+    def _on_message(self, client: Client, _: object, message: Any) -> None:
+        """`message` is a `Publication`. `incidents.feed.Feed` overrides this to see its payload."""
+        try:
+            decoded = self._read(message.topic.decode(), message.payload)
+        except UnicodeDecodeError:
+            decoded = Rejection.MALFORMED
+        self._deliver(decoded, message.acknowledge)
 
     def _note_silence(self) -> None:
         """Mosquitto grants a subscription that its rules forbid, and then passes nothing on."""
@@ -236,16 +282,9 @@ class Subscription:
         if flags.is_disconnect_packet_from_server:
             self._parting = str(reason)
 
-    def _on_message(self, client: Client, _: object, message: MQTTMessage) -> None:
-        self._has_heard, self._first_message_due_s = True, None
-        if self.problem and self.connected:
-            self.problem = None
-            _log.info("messages arrive from %s", self._settings.url)
-        try:
-            decoded = decode(message.topic, message.payload)
-        except UnicodeDecodeError:
-            decoded = Rejection.MALFORMED
-        self._deliver(decoded, partial(client.ack, message.mid, message.qos))
+    def _on_unsubscribe(self, *_: object) -> None:
+        self._deliver_arrivals()
+        self._unsubscribed.set()
 
     def _denied(self, problem: str) -> None:
         if self._has_worked:

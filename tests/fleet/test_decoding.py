@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from probe.fleet.decoding import MAX_PAYLOAD_BYTES, decode
+from probe.fleet import fast_json
+from probe.fleet.decoding import MAX_PAYLOAD_BYTES, decode, shared_decode
 from probe.fleet.line_protocol import draft
 from probe.fleet.receiver import Moment
 from probe.fleet.records import Event, Evidence, Rejection, Removal, Report, Status
@@ -100,6 +101,8 @@ def test_statuses_and_events_are_read():
     assert decode("wmber/box/status", messages.encode(online)) == Status("box", True, "b", 60)
     assert decode("wmber/box/status", b'{"online": false}') == Status("box", False)
     assert decode("wmber/box/status", b'{"online": "no"}') is Rejection.MALFORMED
+    will = messages.encode(messages.offline_status(sender, reason="connection_lost"))
+    assert decode("wmber/box/status", will).reason == "connection_lost"
     assert decode("wmber/box/status", b"") == Removal("box")
     expected = Event("box", 2, NOW, 7, "low_mos", raised=True)
     assert decode("wmber/box/event", messages.encode(event)) == expected
@@ -119,6 +122,28 @@ def odd_messages(draw, seq):
         body[draw(st.integers(0, len(body) - 1))] = draw(st.integers(0, 255))
     kind = draw(st.sampled_from(["report", "report", "status", "event"]))
     return f"wmber/box{draw(st.integers(0, 4))}/{kind}", bytes(body)
+
+
+@settings(max_examples=100)
+@given(odd_messages(0))
+def test_a_message_is_read_and_written_alike_without_orjson(sent):
+    def outcome():
+        message = decode(*sent)
+        if not isinstance(message, Report):
+            return message
+        fields = draft(message).numbers.rpartition(b" ")[2].split(b",")
+        return message, {name: float(n) for name, n in (field.split(b"=") for field in fields)}
+
+    with_it = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fast_json, "orjson", None)
+        assert outcome() == with_it
+
+
+def test_two_outputs_share_the_reading_of_a_message_but_not_of_another_device_s():
+    read = shared_decode()
+    assert read("wmber/a/report", payload()) is read("wmber/a/report", payload())
+    assert read("wmber/b/report", payload()) == report(device="b")
 
 
 def test_no_payload_upsets_decoding_or_what_follows_it():

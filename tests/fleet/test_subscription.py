@@ -100,7 +100,9 @@ def test_the_broker_s_keep_alive_is_asked_for_if_paho_ignores_it(tmp_path, caplo
 def test_stopping_never_runs_paho_s_loop_without_a_socket(broker, monkeypatch):
     """paho 2.2.0 would complain "Client is not connected"."""
     sockets, loop = [], Client.loop
-    monkeypatch.setattr(Client, "loop", lambda own: sockets.append(own.socket()) or loop(own))
+    monkeypatch.setattr(
+        Client, "loop", lambda own, wait_s: sockets.append(own.socket()) or loop(own, wait_s)
+    )
     with subscribed(broker.url, *WATCH) as (link, _):
         wait_for(lambda: link.connected)
     wait_for(lambda: not link.connected)

@@ -1,43 +1,58 @@
 """Measure one collector under a simulated fleet, with Mosquitto and the database on loopback.
 
-The rate is steady if the simulator kept its pace and the collector had dealt with every message
-within two seconds of the last one, or of the end of a scrape that was running then.
+The rate is steady if the fleet kept its pace, every scrape ended within Prometheus's default
+timeout, and the collector had dealt with every message within two seconds of the last one.
 """
 
 import argparse
+import gzip
 import json
 import os
 import re
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor, wait
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from probe.telemetry.broker import BrokerSettings
-from tools.fleet.servers import DATABASES, Broker, Collect, add_database_option, holds_within
-from tools.fleet.simulate import add_fleet_options, simulate
+from tools.fleet.flood import Flood
+from tools.fleet.servers import (
+    DATABASES,
+    Broker,
+    Collect,
+    Server,
+    add_database_option,
+    holds_within,
+)
+from tools.fleet.simulate import add_fleet_options
 
 _STEADY_S = 2.0
+_SCRAPE_TIMEOUT_S = 10.0
 _PATIENCE_S = 60.0
 
 
 def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]:
+    flood = Flood(arguments.receivers, arguments.interval)
     with ExitStack() as stack:
         broker = stack.enter_context(Broker(directory, "max_queued_messages 1000000"))
+        servers: dict[str, Server] = {"broker": broker}
         options = []
         if arguments.output != "metrics":
             database = stack.enter_context(DATABASES[arguments.database](directory))
+            servers["database"] = database
             options += ["--database", database.write_url]
         if arguments.output == "database":
             options += ["--share-group", "load", "--client-id", "only"]
         collect = stack.enter_context(Collect(directory, broker.url, *options)).subscribed()
-        cpu_before_s = collect.total("process_cpu_seconds_total")
-        fleet = arguments.receivers, arguments.interval, arguments.intervals
-        pool = stack.enter_context(ProcessPoolExecutor(1))
-        running = pool.submit(simulate, BrokerSettings(broker.url), *fleet)
+        servers["collector"] = collect
+        cpu_before_s = {name: _cpu_s(server) for name, server in servers.items()}
+        pool = stack.enter_context(ThreadPoolExecutor(2))
+        settings = BrokerSettings(broker.url, mqtt_version="3.1.1")
+        running = pool.submit(flood.publish, settings, arguments.intervals)
+        scrapes = []
         while not wait([running], arguments.scrape_interval).done:
-            collect.get("/metrics")
+            scrapes.append(pool.submit(_scrape_s, collect))
         sent = running.result()
         expected = {}
         if arguments.output != "metrics":
@@ -46,29 +61,47 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
             expected["accepted"] = sent.reports + sent.events + arguments.receivers
         ended = time.monotonic()
         complete = holds_within(
-            _PATIENCE_S, lambda: all(collect.messages(k) >= n for k, n in expected.items())
+            _PATIENCE_S, lambda: all(collect.messages(k) >= n for k, n in expected.items()), 0.2
         )
         behind_s = time.monotonic() - ended
-        cpu_s = collect.total("process_cpu_seconds_total") - cpu_before_s
-        began = time.monotonic()
-        page = collect.get("/metrics")
-        scrape_s = time.monotonic() - began
+        scrape_s = max((each.result() for each in scrapes), default=0.0)
+        cpu_ms = {
+            name: round(1000 * (_cpu_s(server) - cpu_before_s[name]) / sent.reports, 3)
+            for name, server in servers.items()
+        }
+        page = gzip.decompress(collect.scrape()) if complete else b""
         late_s = sent.elapsed_s - arguments.interval * arguments.intervals
+        kept_up = max(behind_s, late_s) < _STEADY_S and scrape_s < _SCRAPE_TIMEOUT_S
         return {
             "output": arguments.output,
             "reports_per_s": round(sent.reports / sent.elapsed_s),
             "complete": complete,
-            "steady": complete and max(behind_s, late_s) < _STEADY_S,
+            "steady": complete and kept_up,
             "behind_s": round(behind_s, 1),
             "simulator_late_s": round(late_s, 1),
-            "cpu_ms_per_report": round(1000 * cpu_s / sent.reports, 3),
+            "cpu_ms_per_report": cpu_ms.pop("collector"),
+            **{f"{name}_cpu_ms_per_report": each for name, each in cpu_ms.items()},
             "peak_memory_mb": _peak_memory_mb(collect.process.pid),
-            "receivers_shown": page.count("\nwmber_service_info{"),
+            "receivers_shown": page.count(b"\nwmber_service_info{"),
+            "scrapes": len(scrapes),
             "scrape_s": round(scrape_s, 2),
-            "scrape_lines": page.count("\n"),
+            "scrape_lines": page.count(b"\n"),
             "bytes_per_report": round(sent.report_bytes / sent.reports),
             "load_average": round(os.getloadavg()[0], 1),
         }
+
+
+def _scrape_s(collect: Collect) -> float:
+    began = time.monotonic()
+    with suppress(TimeoutError):
+        collect.scrape()
+    return time.monotonic() - began
+
+
+def _cpu_s(server: Server) -> float:
+    after_name = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2]
+    user_ticks, system_ticks = map(int, after_name.split()[11:13])
+    return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
 
 
 def _peak_memory_mb(pid: int) -> int:
@@ -78,7 +111,7 @@ def _peak_memory_mb(pid: int) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add_fleet_options(parser, receivers=10_000, intervals=6)
+    add_fleet_options(parser, receivers=10_000, intervals=8)
     parser.add_argument("--output", choices=("metrics", "database", "both"), default="metrics")
     parser.add_argument("--scrape-interval", type=float, default=15.0, metavar="SECONDS")
     add_database_option(parser)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
@@ -136,7 +136,8 @@ class VictoriaMetrics(DatabaseServer):
             f"-storageDataPath={directory / f'data-{self.port}'}",
             "-search.latencyOffset=1ms",
             "-search.disableCache",
-            "-memory.allowedBytes=500MB",
+            # Its caches grow to this only for a large fleet, whose series must all fit in them.
+            "-memory.allowedBytes=4GB",
             *flags,
         ]
 
@@ -233,6 +234,12 @@ class Collect(Server):
         super().__init__(directory)
         program = sys.executable, "-m", "probe", "collect"
         self.command = [*program, "--broker", broker_url, "--listen", self.address, *options]
+
+    def scrape(self) -> bytes:
+        """The whole page, compressed as Prometheus asks for it."""
+        request = Request(f"http://{self.address}/metrics", headers={"Accept-Encoding": "gzip"})
+        with build_opener(ProxyHandler({})).open(request, timeout=_TIMEOUT_S) as response:
+            return bytes(response.read())
 
     def samples(self, name: str, **labels: str) -> list[Sample]:
         families = text_string_to_metric_families(self.get("/metrics", [("name[]", name)]))
