@@ -19,7 +19,8 @@ from probe.fleet.clocks import is_plausible
 from probe.fleet.decoding import COUNTS
 from probe.fleet.labels import NO_LABELS, Labels
 from probe.fleet.pace import Pace
-from probe.fleet.records import ALARMS, Event, Report, Status
+from probe.fleet.records import Event, Report, Status
+from probe.telemetry.messages import ALARMS
 
 TREND_REPORTS = 10
 _INTERVAL_SPREAD_S = 2.0

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from probe.fleet.labels import NO_LABELS, Labels
-from probe.telemetry import messages
 
-ALARMS = tuple(dict.fromkeys((*messages.ALARMS, "black", "still")))
 _SIGNS_OF_A_FAULT = (
     *("damaged_frames", "lost_frames", "continuity_errors", "transport_errors", "no_signal_s"),
     *("alarm_video_lost", "alarm_black", "alarm_still"),

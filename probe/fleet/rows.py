@@ -1,17 +1,29 @@
 """The fleet as rows of text, worst first."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from probe.fleet.receiver import Presence, ReceiverView, ServiceView
+from probe.fleet.records import BLANK_STATES
 
 GOOD_MOS = 4.0
 UNKNOWN = "-"
-_BLANK_SCREEN = ("no_signal", "no_pictures")
 _SIGNAL_FORMATS = (
     (("tuner_cnr_db", "{:.1f} dB"), ("tuner_cnr_relative", "CNR {:.0%}")),
     (("tuner_strength_dbm", "{:.0f} dBm"), ("tuner_strength_relative", "level {:.0%}")),
+    (("jitter_ms", "jitter {:.1f} ms"),),
 )
+_VIDEO_FORMATS = {
+    ("width", "height"): "{:.0f}x{:.0f}",
+    ("fps",): "{:.4g} fps",
+    ("kbps",): "{:.0f} kbps",
+    ("qp",): "QP {:.0f}",
+}
+_PART_FORMATS = {
+    "mos_coding": "coding {:.1f}",
+    "black_s": "black {:.0f} s",
+    "still_s": "still {:.0f} s",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +34,12 @@ class Row:
 
     @property
     def mos(self) -> float | None:
-        return self.service.report.mos if self.service else None
+        """What the viewer sees, as far as the receiver scores it."""
+        return self.service.report.viewer_mos if self.service else None
+
+    @property
+    def _numbers(self) -> Mapping[str, float]:
+        return self.service.report.numbers if self.service else {}
 
     @property
     def state(self) -> str:
@@ -40,6 +57,16 @@ class Row:
         return ",".join(self.service.alarms) if self.service else ""
 
     @property
+    def is_alarming(self) -> bool:
+        """Scrambling is no trouble once the service has a score: the box descrambles it."""
+        alarms = self.service.alarms if self.service else ()
+        return bool(alarms) and not (alarms == ("scrambled",) and self.mos is not None)
+
+    @property
+    def labels(self) -> str:
+        return ",".join(f"{name}={value}" for name, value in self.receiver.labels.items())
+
+    @property
     def title(self) -> str:
         if self.service is None:
             return UNKNOWN
@@ -51,14 +78,40 @@ class Row:
 
     @property
     def score(self) -> str:
-        """An estimate from headers alone is marked with a tilde."""
-        if self.service is None or self.mos is None:
+        """For transmission. An estimate from headers alone is marked with a tilde."""
+        if self.service is None or (mos := self.service.report.transmission_mos) is None:
             return UNKNOWN
-        return f"{'~' if self.service.report.method == 'estimated' else ''}{self.mos:.1f}"
+        report = self.service.report
+        return f"{'~' if report.method == 'estimated' or report.mos is None else ''}{mos:.1f}"
+
+    @property
+    def overall(self) -> str:
+        return "" if (mos := self._numbers.get("mos_overall")) is None else f"{mos:.1f}"
+
+    @property
+    def limited_by(self) -> str:
+        return self.service.report.limited_by if self.service else ""
+
+    @property
+    def source(self) -> str:
+        """The score of its coding, and for how long it was dead, if at all."""
+        numbers = self._numbers
+        return ", ".join(
+            form.format(numbers[n]) for n, form in _PART_FORMATS.items() if numbers.get(n)
+        )
+
+    @property
+    def video(self) -> str:
+        numbers = self._numbers
+        return " ".join(
+            form.format(*map(numbers.get, names))
+            for names, form in _VIDEO_FORMATS.items()
+            if all(name in numbers for name in names)
+        )
 
     @property
     def change(self) -> str:
-        """Since the report before."""
+        """Of `score`, since the interval before."""
         match self.service.trend[-2:] if self.service else ():
             case (float(before), float(now)):
                 return f"{now - before:+z.1f}"
@@ -66,7 +119,7 @@ class Row:
 
     @property
     def signal(self) -> str:
-        numbers = self.service.report.numbers if self.service else {}
+        numbers = self._numbers
         if numbers.get("tuner_lock") == 0:
             return "no lock"
         readings = [
@@ -77,16 +130,18 @@ class Row:
 
     @property
     def blank_screen(self) -> bool:
-        """`no_video` alone may be radio, and the alarm alone outlasts the pictures' return."""
-        video_lost = self.service is not None and "video_lost" in self.service.alarms
-        return self.state in _BLANK_SCREEN or (video_lost and self.state == "no_video")
+        """`no_video` alone may be radio, and an alarm alone outlasts the pictures' return."""
+        alarms = self.service.alarms if self.service else ()
+        is_lost = "video_lost" in alarms and self.state == "no_video"
+        is_dead = self.limited_by in ("black", "still") and self.limited_by in alarms
+        return self.state in BLANK_STATES or is_lost or is_dead
 
     def rank(self) -> tuple[int, float, str]:
         """Lower is worse. What is unknown comes before what is good, and what is idle last."""
         mos = self.mos
         if self.blank_screen:
             group = 0
-        elif self.alarms or (mos is not None and mos < GOOD_MOS):
+        elif self.is_alarming or (mos is not None and mos < GOOD_MOS):
             group = 1
         elif self.is_idle:
             group = 6

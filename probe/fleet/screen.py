@@ -14,7 +14,15 @@ from probe.fleet.rows import GOOD_MOS, Row, rows
 _BARS = "▁▂▃▄▅▆▇█"
 _POOR_MOS = 3.0
 _LINES_AROUND_ROWS = 3
-_HEADINGS = ("DEVICE", "SERVICE", "STATE", "MOS", "TREND", "SIGNAL", "ALARMS", "SEEN")
+_HEADINGS = (
+    *("DEVICE", "SERVICE", "STATE", "MOS", "TREND", "OVERALL", "SIGNAL", "ALARMS", "SEEN"),
+    *("LABELS", "SOURCE", "VIDEO"),
+)
+_IF_KNOWN = ("OVERALL", "LABELS", "SOURCE", "VIDEO")
+"""Columns that are left out while they are empty."""
+_IF_ROOM = ("VIDEO", "SOURCE", "LABELS")
+"""Columns that a narrow terminal cuts short or gives up, in this order."""
+_LEAST_SPARE_WIDTH = 12
 _GAP = 2
 _MIN_WIDTH = 6
 
@@ -33,7 +41,8 @@ def screen(
     shown = heapq.nsmallest(max(1, lines - _LINES_AROUND_ROWS), every_row, key=Row.rank)
     cells = [_cells(row, unicode) for row in shown]
     table = Table(box=None, pad_edge=False, header_style="bold")
-    for heading, width in zip(_HEADINGS, _widths(cells, columns), strict=True):
+    widths = _widths(cells, columns)
+    for heading, width in widths.items():
         table.add_column(
             heading,
             width=width,
@@ -42,7 +51,7 @@ def screen(
             justify="right" if heading in ("MOS", "SEEN") else "left",
         )
     for row, texts in zip(shown, cells, strict=True):
-        table.add_row(*texts, style=_colour(row))
+        table.add_row(*(texts[heading] for heading in widths), style=_colour(row))
     hidden = len(every_row) - len(shown)
     footer = [Text(f"and {hidden:,} more, none worse", style="dim")] if hidden else []
     return Group(_summary(receivers, outcomes, problem), table, *footer)
@@ -64,21 +73,34 @@ def _summary(
     return summary
 
 
-def _cells(row: Row, unicode: bool) -> list[Text]:
+def _cells(row: Row, unicode: bool) -> dict[str, Text]:
     trend = _sparkline(row.service.trend) if row.service and unicode else row.change
-    age = _age(row.receiver.quiet_s)
-    cells = row.receiver.device, row.title, row.state, row.score, trend, row.signal, row.alarms, age
-    return [Text(cell) for cell in cells]
+    overall = f"{row.overall} {row.limited_by}".strip()
+    cells = (
+        *(row.receiver.device, row.title, row.state, row.score, trend, overall, row.signal),
+        *(row.alarms, _age(row.receiver.quiet_s), row.labels, row.source, row.video),
+    )
+    return dict(zip(_HEADINGS, map(Text, cells), strict=True))
 
 
-def _widths(cells: Sequence[Sequence[Text]], columns: int) -> list[int]:
+def _widths(cells: Sequence[Mapping[str, Text]], columns: int) -> dict[str, int]:
     """The widest columns give way. Left to itself, rich shrinks all alike and loses the scores."""
-    widths = [
-        max(len(heading), *(texts[index].cell_len for texts in cells), 0)
-        for index, heading in enumerate(_HEADINGS)
-    ]
-    while sum(widths) + _GAP * (len(widths) - 1) > columns and max(widths) > _MIN_WIDTH:
-        widths[widths.index(max(widths))] -= 1
+    widths = {}
+    for heading in _HEADINGS:
+        widest = max((texts[heading].cell_len for texts in cells), default=0)
+        if widest or heading not in _IF_KNOWN:
+            widths[heading] = max(len(heading), widest)
+
+    def excess() -> int:
+        return sum(widths.values()) + _GAP * (len(widths) - 1) - columns
+
+    for heading in _IF_ROOM:
+        if heading in widths and excess() > 0:
+            widths[heading] -= excess()
+            if widths[heading] < _LEAST_SPARE_WIDTH:
+                del widths[heading]
+    while excess() > 0 and max(widths.values()) > _MIN_WIDTH:
+        widths[max(widths, key=widths.__getitem__)] -= 1
     return widths
 
 
@@ -95,7 +117,7 @@ def _age(seconds: float) -> str:
 
 
 def _colour(row: Row) -> str:
-    if row.blank_screen or row.alarms:
+    if row.blank_screen or row.is_alarming:
         return "red"
     if row.mos is None:
         return "magenta" if row.receiver.presence is Presence.SILENT else "dim"

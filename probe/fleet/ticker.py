@@ -6,7 +6,12 @@ from datetime import UTC, datetime
 from probe.fleet.receiver import ReceiverView
 from probe.fleet.rows import UNKNOWN, Row, rows
 
-HEADING = "time\tdevice\tservice\tstate\tmos\tchange\tsignal\talarms"
+HEADING = "\t".join(
+    (
+        *("time", "device", "service", "state", "mos", "change", "signal", "alarms"),
+        *("overall", "limited_by", "source", "video", "labels"),
+    )
+)
 
 
 class Ticker:
@@ -24,11 +29,12 @@ class Ticker:
 
 def _identity(row: Row) -> Hashable:
     if row.service is None:
-        return row.receiver.device, row.state
+        return row.receiver.device, row.state, row.labels
     report = row.service.report
     return report.device, report.service_id, report.boot, report.seq, row.state, row.alarms
 
 
 def _line(stamp: str, row: Row) -> str:
-    cells = row.title, row.state, row.score, row.change, row.signal, row.alarms or UNKNOWN
-    return "\t".join((stamp, row.receiver.device, *cells))
+    cells = row.title, row.state, row.score, row.change, row.signal, row.alarms
+    further = row.overall, row.limited_by, row.source, row.video, row.labels
+    return "\t".join(cell or UNKNOWN for cell in (stamp, row.receiver.device, *cells, *further))

@@ -2,14 +2,16 @@
 
 import json
 import re
+import time
 from collections import defaultdict
 
 import pytest
 
 from probe.lab.streams.demo import make_stream
 from probe.telemetry.broker import BrokerSettings, make_client
+from tests.fleet.storing import store, stored
 from tests.support import ROOT
-from tests.support.messages import publish
+from tests.support.messages import publish, report
 from tests.support.mosquitto import wait_for
 from tools.fleet.servers import holds_within
 from tools.fleet.simulate import simulate
@@ -89,13 +91,39 @@ def test_the_score_that_a_probe_sends_is_read_back(
     assert alerted_on <= set(re.findall(r"# TYPE (\w+)", page))
 
 
+def filled_in(query):
+    query = re.sub(r"\$__(rate_)?interval", "10m", query)
+    return query.replace("$device", "sim-000001").replace("$label", "label_region")
+
+
 def dashboard_queries(with_collector_row):
     for panel in DASHBOARD["panels"]:
         if panel["type"] == "row" and "/metrics" in panel["title"] and not with_collector_row:
             return
         for target in panel.get("targets", ()):
-            query = re.sub(r"\$__(rate_)?interval", "10m", target["expr"])
-            yield query.replace("$device", "sim-000001")
+            yield filled_in(target["expr"])
+
+
+def test_the_dashboard_has_no_gaps_between_a_quiet_receiver_s_stored_reports(
+    start_database, start_archive
+):
+    database, began = start_database(), int(time.time()) - 1000
+    fields = {"mos_overall": 4, "cpu_share": 0.1, "label_region": "south"}
+    ends = [*range(0, 300, 10), 600, 610, 910]
+    sent = [report(n, "sim-000001", time=began + end, **fields) for n, end in enumerate(ends)]
+    store(start_archive(database.write_url), sent)
+    stored(database, "wmber", "mos", len(sent))
+    period = [("start", began + 10), ("end", began + 910), ("step", 10)]
+    titles = "Receivers reporting", "Mean MOS", "Overall MOS by $label", "State", "Probe CPU"
+    panels = {panel["title"]: panel for panel in DASHBOARD["panels"]}
+
+    def points(title):
+        query = filled_in(panels[title]["targets"][0]["expr"])
+        answer = json.loads(database.get("/api/v1/query_range", [("query", query), *period]))
+        return [len(series["values"]) for series in answer["data"]["result"]]
+
+    wait_for(lambda: all(map(points, titles)))
+    assert [points(title) for title in titles] == [[91]] * len(titles)
 
 
 @pytest.mark.parametrize("fed_by", ["scraping", "writing"])
@@ -114,7 +142,7 @@ def test_every_dashboard_query_returns_data(
         (tmp_path / "scrape.yml").write_text(json.dumps({"scrape_configs": [job]}))
         database = start_database(look_back, f"-promscrape.config={tmp_path / 'scrape.yml'}")
     queries = list(dashboard_queries(with_collector_row=fed_by == "scraping"))
-    assert len(queries) > 20
+    assert len(queries) > 35
     holds_within(60, lambda: all(map(database.query, queries)))
     assert [query for query in queries if not database.query(query)] == []
     # MetricsQL accepts more than PromQL does.

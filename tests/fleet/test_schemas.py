@@ -15,11 +15,6 @@ from probe.transport.records import Service
 from tests.support.messages import payload
 from tools.fleet.simulated_receiver import SimulatedReceiver
 
-AHEAD_OF_THE_DAEMON = (
-    *("label_", "width", "height", "fps", "kbps", "qp", "black_s", "still_s", "limited_by"),
-    *("mos_coding", "mos_scrambled", "mos_overall", "alarm_black", "alarm_still"),
-)
-
 
 def fullest_report(service, privacy):
     source = {field.name: 1 for field in fields(InputCounters)} | {"no_signal_cause": "no_data"}
@@ -63,18 +58,15 @@ def test_the_check_can_fail(schemas, changes):
 
 
 def test_the_simulator_sends_valid_messages(schemas):
-    def validate(kind, message):
-        described = schemas[kind].schema["properties"]
-        ahead = {name for name in message if name.startswith(AHEAD_OF_THE_DAEMON)} - set(described)
-        schemas[kind].validate({name: message[name] for name in set(message) - ahead})
-
     kinds = set()
     for number in range(4):
         receiver = SimulatedReceiver(number, 10, "boot", seed=0)
-        validate("status", receiver.status())
+        schemas["status"].validate(receiver.status())
         for seq in range(5):
             for kind, message in receiver.interval(seq, 10.0 * seq):
-                validate(kind, message)
+                if "jitter_ms" not in schemas[kind].schema["properties"]:
+                    message.pop("jitter_ms", None)
+                schemas[kind].validate(message)
                 kinds.add(kind)
     assert kinds == {"report", "event"}
 

@@ -8,6 +8,7 @@ import pytest
 
 from probe.fleet.metrics import fleet_page
 from probe.fleet.records import Status
+from tests.fleet.test_quiet import CLEAN, quiet_status
 from tests.support import ROOT
 from tests.support.messages import report
 
@@ -24,7 +25,8 @@ PRIVATE = {"service_id": None, "name": None, "video_pid": None}
 UNTUNED = PRIVATE | {"state": "no_signal", "codec": None}
 IDLE = {"state": "no_video", "idle": True}
 OTHER_SERVICE = {"service_id": 7}
-ALERTS = {"Away": "critical", "Degraded": "critical", "Scrambled": "warning"}
+ALERTS = {"Away": "critical", "Degraded": "critical", "Black": "critical"}
+ALERTS |= dict.fromkeys(("Scrambled", "Still", "Starved"), "warning")
 
 
 class Fleet:
@@ -67,9 +69,12 @@ def fleet(roster, clock):
 
 @pytest.fixture
 def expect(fleet, promtool, tmp_path):
-    """Checks that exactly these alerts fire now. Each is given by its summary."""
+    """Checks that exactly these alerts fire now. Each is given by its summary.
 
-    def check(service_id="1031", **summaries):
+    `nor` names alerts about single receivers that must not fire either.
+    """
+
+    def check(service_id="1031", nor=(), **summaries):
         labels = {"job": "wmber", "instance": "a"}
         labels |= {"service_id": service_id} if service_id else {}
         cases = []
@@ -80,6 +85,7 @@ def expect(fleet, promtool, tmp_path):
             }
             case = {"eval_time": f"{fleet.minutes - 1}m", "alertname": f"WmberService{name}"}
             cases.append(case | {"exp_alerts": [alert] if name.lower() in summaries else []})
+        cases += [case | {"alertname": name, "exp_alerts": []} for name in nor]
         test = {"interval": "1m", "input_series": fleet.input_series(), "alert_rule_test": cases}
         suite = {"rule_files": [str(ROOT / "tools/fleet/alerts.yml")], "tests": [test]}
         (tmp_path / "test.yml").write_text(json.dumps(suite))
@@ -178,3 +184,48 @@ def test_scrambling_is_no_news_unless_that_service_was_in_the_clear(fleet, expec
     fleet.run(1, before)
     fleet.run(3, after)
     expect()
+
+
+def test_a_dead_source_is_one_alert_and_only_black_is_critical(fleet, expect):
+    still = GOOD | {"alarm_still": True}
+    fleet.run(3, [still] * 15 + [GOOD] * 5)
+    expect(still="Service 1031 stands still on 75% of its receivers")
+    fleet.run(3, [still | {"alarm_black": True}] * 15 + [GOOD] * 5)
+    expect(black="Service 1031 is black on 75% of its receivers")
+
+
+def test_poor_coding_is_a_warning_once_it_lasts(fleet, expect):
+    fleet.run(15, [GOOD | {"mos_coding": 2}] * 20)
+    expect()
+    fleet.run(1, [GOOD | {"mos_coding": 2}] * 20)
+    expect(starved="Service 1031 is coded poorly, at MOS 2.0")
+
+
+def test_a_scrambled_service_can_be_degraded(fleet, expect):
+    fleet.run(3, [SCRAMBLED | {"mos_scrambled": 2}] * 6 + [SCRAMBLED | {"mos_scrambled": 5}] * 14)
+    expect(degraded="Service 1031 is poor on 30% of its receivers")
+
+
+@pytest.fixture
+def quiet(roster):
+    """A hundred quiet receivers, of which a collector that starts has only the statuses."""
+    for number in range(100):
+        roster.take(quiet_status(f"box{number}"))
+
+
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize("fault", [POOR, NO_SIGNAL], ids=["poor", "away"])
+def test_the_few_quiet_receivers_with_a_fault_do_not_stand_for_all_at_a_start(fleet, expect, fault):
+    fleet.run(5, [fault] * 20)
+    expect()
+
+
+@pytest.mark.usefixtures("quiet")
+def test_one_burst_in_a_quiet_fleet_raises_nothing_and_a_lasting_fault_does(fleet, expect):
+    fleet.run(1, [POOR] * 100)
+    for _ in range(2):
+        fleet.run(4, [])
+        expect(nor=("WmberPoorPicture", "WmberReceiverSilent", "WmberReceiversVanished"))
+        fleet.run(1, [CLEAN | {"intervals": 30, "duration": 300}] * 100)
+    fleet.run(3, [POOR] * 30)
+    expect(degraded="Service 1031 is poor on 30% of its receivers")

@@ -7,10 +7,12 @@ import sys
 import pytest
 from rich.console import Console
 
+from probe.cli.main import main
+from probe.fleet.label_filter import LabelFilter
 from probe.fleet.live import follow_fleet
 from probe.fleet.records import Event, Rejection, Status
 from probe.fleet.screen import screen
-from probe.fleet.ticker import Ticker
+from probe.fleet.ticker import HEADING, Ticker
 from probe.telemetry.broker import BrokerSettings
 from tests.support.messages import HOSTILE_NAME, HOSTILE_NAME_SHOWN, NOW, fresh, publish, report
 from tests.support.mosquitto import Mosquitto, wait_for
@@ -75,6 +77,71 @@ def test_a_row_has_the_trend_the_signal_and_the_alarms(roster):
     assert " -2.0 " in drawn(roster, unicode=False)[2]
 
 
+VIDEO = {"width": 720, "height": 576, "fps": 29.97, "kbps": 812.4, "qp": 41.2, "jitter_ms": 2.5}
+STARVED = {"mos": 5, "mos_coding": 2.2, "mos_overall": 2.2, "limited_by": "coding"}
+SCRAMBLED = {"state": "scrambled", "alarm_scrambled": True}
+
+
+def test_rank_and_colour_follow_what_the_viewer_sees(roster):
+    for device, fields in {
+        "black": {"mos": 5, "mos_overall": 1.5, "limited_by": "black", "alarm_black": True},
+        "released": {"mos": 1.2},
+        "starved": STARVED,
+        "pay-hit": SCRAMBLED | {"mos_scrambled": 3.4},
+        "pay-unscored": SCRAMBLED,
+        "good": {"mos": 5, "mos_overall": 4.4},
+        "pay-clean": SCRAMBLED | {"mos_scrambled": 4.7},
+    }.items():
+        roster.take(report(device=device, **fields))
+    table = screen(roster.view(), {}, problem=None, size=(160, 24)).renderables[1]
+    cells = (line.split() for line in drawn(roster)[2:])
+    assert [(c[0], c[4], row.style) for c, row in zip(cells, table.rows, strict=True)] == [
+        ("black", "5.0", "red"),
+        ("released", "1.2", "red"),
+        ("starved", "5.0", "red"),
+        ("pay-hit", "~3.4", "yellow"),
+        ("pay-unscored", "-", "red"),
+        ("good", "5.0", "green"),
+        ("pay-clean", "~4.7", "green"),
+    ]
+
+
+def test_the_video_and_the_labels_are_shown_as_far_as_there_is_room(roster):
+    roster.take(report(**STARVED, **VIDEO, black_s=0, still_s=4, label_region="south"))
+    expected = {
+        "signal": "jitter 2.5 ms",
+        "overall": "2.2",
+        "limited_by": "coding",
+        "source": "coding 2.2, still 4 s",
+        "video": "720x576 29.97 fps 812 kbps QP 41",
+        "labels": "region=south",
+    }
+    (line,) = Ticker().news(roster.view(), NOW)
+    assert expected.items() <= dict(zip(HEADING.split(), line.split("\t"), strict=True)).items()
+    assert all(text in drawn(roster)[2] for text in expected.values())
+    for width, last in ((100, "LABELS"), (80, "SEEN")):
+        _, heading, row = drawn(roster, size=(width, 24))
+        assert (heading.split()[-1], "2.2 coding" in row) == (last, True)
+
+
+@pytest.mark.parametrize(
+    ("terms", "devices"),
+    [("", "abcd"), ("r=n", "ab"), ("r=n r=s", "abc"), ("r=n m=x=1", "b"), ("other=n", "")],
+)
+def test_the_filter_wants_every_name_with_any_of_its_values(roster, terms, devices):
+    roster.take(report(device="a", label_r="n"))
+    roster.take(report(device="b", label_r="n", label_m="x=1"))
+    roster.take(Status("c", True, labels={"r": "s"}))
+    roster.take(report(device="d"))
+    assert [r.device for r in LabelFilter(terms.split()).chosen(roster.view())] == list(devices)
+
+
+@pytest.mark.parametrize("term", ["region", "region=", "Region=south"])
+def test_a_filter_that_nothing_could_match_is_refused(term, capsys):
+    assert main(["watch", "--broker", "mqtt://127.0.0.1:1", "--label", term]) == 2
+    assert "use NAME=VALUE" in capsys.readouterr().err
+
+
 def test_a_small_terminal_keeps_the_scores_and_says_what_it_leaves_out(roster):
     for number in range(100):
         roster.take(report(device=f"{number}{'x' * 60}", name="語" * 100, mos=1 + number / 25))
@@ -105,20 +172,29 @@ def test_an_account_that_may_not_read_gets_the_whole_hint_on_a_narrow_terminal(
 def test_plain_lines_tell_each_change_once(roster, clock):
     ticker = Ticker()
     roster.take(report())
-    line = "2027-01-15T08:00:00Z\tbox\t1031 Arte\tok\t3.5\t-\t-\t-"
+    line = "2027-01-15T08:00:00Z\tbox\t1031 Arte\tok\t3.5" + "\t-" * 8
     assert ticker.news(roster.view(), NOW) == [line]
     assert ticker.news(roster.view(), NOW) == []
     roster.take(Event("box", 0, NOW + 10, 1031, "low_mos", True))
-    assert ticker.news(roster.view(), NOW) == [line.removesuffix("-") + "low_mos"]
+    assert ticker.news(roster.view(), NOW) == [line.replace("\t-\t-\t-", "\t-\t-\tlow_mos", 1)]
     clock.elapsed_s = 31
     assert ticker.news(roster.view(), NOW)[0].split("\t")[1:5] == ["box", "-", "silent", "-"]
 
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_hostile_name_stays_text_and_sigterm_ends_it_cleanly(broker, terminal):
-    publish(broker, fresh("box", name=HOSTILE_NAME), retain=True)
+    box = fresh("box", name=HOSTILE_NAME, label_site="[red]x")
+    publish(broker, fresh("another", mos=1, label_site="y"), box, retain=True)
     reader, writer = pty.openpty() if terminal else os.pipe()
-    command = [sys.executable, "-m", "probe", "watch", "--broker", broker.url]
+    command = [
+        sys.executable,
+        "-m",
+        "probe",
+        "watch",
+        "--broker",
+        broker.url,
+        "--label=site=[red]x",
+    ]
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "160", "LINES": "9", "PYTHONUTF8": "1"}
     with open(reader, "rb", buffering=0) as stream:  # noqa: PTH123
         with subprocess.Popen(command, stdout=writer, env=environment) as watch:
@@ -134,5 +210,7 @@ def test_a_hostile_name_stays_text_and_sigterm_ends_it_cleanly(broker, terminal)
         output += stream.read(65536)
     assert watch.returncode == 0
     assert HOSTILE_NAME_SHOWN.encode() in output
+    assert b"site=[red]x" in output
+    assert b"another" not in output
     assert b"\x1b[2J" not in output
     assert (b"\x1b[?1049l" in output) == (b"\x1b" in output) == terminal

@@ -5,7 +5,9 @@ groups:
     rules:
       - alert: WmberPoorPicture
         # Averaged, so that one clean interval between bursts does not restart the wait.
-        expr: avg_over_time(wmber_mos[5m]) < 3 and wmber_mos
+        expr: >
+          avg_over_time(wmber_mos[5m]) < 3 and wmber_mos
+          or avg_over_time(wmber_mos_scrambled[5m]) < 3 and wmber_mos_scrambled
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -22,6 +24,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.device }} has a signal, but has lost the pictures of a service'
+      - alert: WmberDeadSource
+        expr: wmber_alarm{alarm=~"black|still"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.device }} gets a {{ $labels.alarm }} picture'
       - alert: WmberReceiverSilent
         # Offline is left out: viewers switch their boxes off.
         expr: wmber_receiver_presence{presence="silent"}
@@ -51,8 +59,13 @@ groups:
           unless ignoring (service_id, state, presence) wmber_receiver_presence{presence!="online"}
           unless ignoring (service_id, state) (wmber_idle == 1)
       - record: wmber:audience
-        # Below 20, a few bad aerials could pass for a fault of the service.
-        expr: count without (device, state) (wmber:viewer) >= 20
+        # Below 20, a few bad aerials could pass for a fault of the service. A collector that has
+        # just started hears from quiet receivers with a fault at once, and from the others within
+        # minutes. Until then, each of those may be a healthy viewer of any service.
+        expr: >
+          (count without (device, state) (wmber:viewer) >= 20)
+          + ignoring (service_id) group_left wmber_receivers_awaited
+          or count without (device, state) (wmber:viewer) >= 20
       - record: wmber:audience_share
         expr: count without (device) (wmber:viewer) / ignoring (state) group_left wmber:audience
       - alert: WmberServiceAway
@@ -77,11 +90,41 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: 'Service {{ $labels.service_id }} was in the clear, and is scrambled on {{ humanizePercentage $value }} of its receivers'
+      - alert: WmberServiceBlack
+        expr: >
+          count without (device, state) (wmber:viewer and ignoring (state, alarm) wmber_alarm{alarm="black"})
+          / wmber:audience > 0.5
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ with $labels.service_id }}Service {{ . }}{{ else }}An unnamed service{{ end }} is black on {{ humanizePercentage $value }} of its receivers'
+      - alert: WmberServiceStill
+        # Only a warning: some services show a slate for a part of each day.
+        expr: >
+          count without (device, state) (
+            wmber:viewer and ignoring (state, alarm) wmber_alarm{alarm="still"}
+            unless ignoring (state, alarm) wmber_alarm{alarm="black"}
+          ) / wmber:audience > 0.5
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ with $labels.service_id }}Service {{ . }}{{ else }}An unnamed service{{ end }} stands still on {{ humanizePercentage $value }} of its receivers'
+      - alert: WmberServiceStarved
+        # Every viewer gets the same coding, so no share of them is needed.
+        expr: avg without (device) (wmber_mos_coding{service_id!=""}) < 2.5 and wmber:audience
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Service {{ $labels.service_id }} is coded poorly, at MOS {{ printf "%.1f" $value }}'
+      - record: wmber:scored_audience
+        expr: >
+          (count without (device) (wmber_mos or wmber_mos_scrambled) >= 20)
+          + ignoring (service_id) group_left wmber_receivers_awaited
+          or count without (device) (wmber_mos or wmber_mos_scrambled) >= 20
       - alert: WmberServiceDegraded
         # Many receivers at once point to the head end or a transmitter, not to their aerials.
         expr: >
-          count without (device) (wmber_mos < 3) / count without (device) (wmber_mos) > 0.25
-          and count without (device) (wmber_mos) >= 20
+          count without (device) ((wmber_mos or wmber_mos_scrambled) < 3) / wmber:scored_audience > 0.25
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -13,6 +13,8 @@ tests:
         values: 5 5 1 5x17
       - series: 'wmber_mos{device="expired",service_id="1"}'
         values: 1x7 stale
+      - series: 'wmber_mos_scrambled{device="pay",service_id="1"}'
+        values: 2x20
     alert_rule_test:
       - {eval_time: 4m, alertname: WmberPoorPicture, exp_alerts: []}
       - eval_time: 10m
@@ -22,6 +24,23 @@ tests:
             exp_annotations: {summary: "poor averages MOS 2.0"}
           - exp_labels: {severity: warning, device: bursts, service_id: "1"}
             exp_annotations: {summary: "bursts averages MOS 2.0"}
+          - exp_labels: {severity: warning, device: pay, service_id: "1"}
+            exp_annotations: {summary: "pay averages MOS 2.0"}
+
+  - name: a source that stays dead alerts, a short one does not
+    interval: 1m
+    input_series:
+      - series: 'wmber_alarm{device="a",service_id="1",alarm="still"}'
+        values: 1x10
+      - series: 'wmber_alarm{device="b",service_id="1",alarm="black"}'
+        values: 1x2 stale
+    alert_rule_test:
+      - {eval_time: 4m, alertname: WmberDeadSource, exp_alerts: []}
+      - eval_time: 6m
+        alertname: WmberDeadSource
+        exp_alerts:
+          - exp_labels: {severity: warning, device: a, service_id: "1", alarm: still}
+            exp_annotations: {summary: "a gets a still picture"}
 
   - name: no signal alerts, a scrambled service does not
     interval: 1m

@@ -63,8 +63,8 @@ class SimulatedReceiver:
         alarms = {f"alarm_{alarm}": True for alarm in raised}
         report = {**_BLANK_REPORT, **header, **service, **text, **measured, **alarms}
         if "mos_overall" in measured:
-            by_coding = measured["mos_overall"] == measured.get("mos_coding")
-            report["limited_by"] = "coding" if by_coding else "transmission" if mos else None
+            by_coding = measured["mos_overall"] == measured["mos_coding"]
+            report["limited_by"] = "coding" if by_coding else "transmission"
         yield "report", report | self._label_fields
         for change in changes:
             event = messages.event(self.sender, seq=self._events, time=time, **asdict(change))
@@ -87,12 +87,13 @@ class SimulatedReceiver:
             "input_bytes": 188 * packets,
             "cpu_share": round(draw.uniform(0.02, 0.05), 4),
             "memory_bytes": draw.randrange(70_000_000, 80_000_000),
+            "jitter_ms": round(draw.uniform(0.2, 1), 3),
             "tuner_lock": locked,
             "tuner_cnr_db": round(cnr_db, 1),
             "tuner_strength_dbm": round(cnr_db - 85, 1),
         }
         if self._state == "scrambled":
-            return measured | {"kbps": _kbps(draw), "mos_scrambled": 5.0, "mos_overall": 5.0}
+            return measured | {"kbps": _kbps(draw), "mos_scrambled": 5.0}
         if self._state != "ok":
             return measured
         frames = max(1, round(_FRAMES_PER_S * self._interval_s))
@@ -125,24 +126,15 @@ def _kbps(draw: random.Random) -> float:
     return round(draw.uniform(4000, 6000), 1)
 
 
-_ABOUT_THE_VIDEO = (
-    *("width", "height", "fps", "kbps", "qp", "black_s", "still_s"),
-    *("mos_coding", "mos_scrambled", "mos_overall", "limited_by"),
-)
-
-_BLANK_REPORT = (
-    messages.report(
-        Sender("", ""),
-        seq=0,
-        time=0,
-        duration_s=0,
-        service=messages.absent_service("ok").as_json(),
-        transport=asdict(TransportCounters()),
-        alarms=(),
-        health=Health(),
-        source=InputCounters(demux_overflows=0),
-        tuner=TunerReading(pre_ber=0.0, post_ber=0.0, uncorrected_blocks=0),
-    )
-    | dict.fromkeys(_ABOUT_THE_VIDEO)
-    | {"alarm_black": False, "alarm_still": False}
+_BLANK_REPORT = messages.report(
+    Sender("", ""),
+    seq=0,
+    time=0,
+    duration_s=0,
+    service=messages.absent_service("ok").as_json(),
+    transport=asdict(TransportCounters()),
+    alarms=(),
+    health=Health(),
+    source=InputCounters(demux_overflows=0),
+    tuner=TunerReading(pre_ber=0.0, post_ber=0.0, uncorrected_blocks=0),
 )
