@@ -33,14 +33,15 @@ def play(settings: BrokerSettings, receivers: int, stop: threading.Event) -> Non
     fleet = [StagedReceiver(number, receivers, interval_s) for number in range(receivers)]
     client = make_client(settings, "wmberstaged")
     client.connect(settings.host, settings.port, keepalive=0)
-    start = time.monotonic()
+    start, start_unix = time.monotonic(), time.time()
     for seq in count():
         for place, receiver in enumerate(fleet):
-            early_s = start + interval_s * (seq + place / receivers) - time.monotonic()
+            due_s = interval_s * (seq + place / receivers)
+            early_s = start + due_s - time.monotonic()
             if stop.wait(early_s if early_s > _STEP_S else 0):
                 client.disconnect()
                 return
-            for kind, payload in receiver.interval(seq, round(time.time(), 3)):
+            for kind, payload in receiver.interval(seq, round(start_unix + due_s, 3)):
                 name = topic(settings.prefix, str(payload["device"]), kind)
                 client.publish(name, encode(payload), retain=kind == "status")
             while client.want_write() and not client.loop():
@@ -76,7 +77,7 @@ def main() -> None:
     parser.add_argument("--port", type=int, help="of the page (default: a free one)")
     parser.add_argument("--picture", type=Path, metavar="PNG", help="save its picture and stop")
     arguments = parser.parse_args()
-    if arguments.receivers < 1 or not 0 < (arguments.port or 1) <= 0xFFFF or arguments.port == 0:
+    if arguments.receivers < 1 or arguments.port not in (None, *range(1, 0x10000)):
         parser.error("--receivers must be positive, and --port from 1 to 65535")
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)

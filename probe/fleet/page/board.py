@@ -40,7 +40,7 @@ class Board:
         self._closed_wide: deque[Incident] = deque(maxlen=_CLOSED_KEPT)
         self._tidied_s = -inf
         self._snapshot_lock = threading.Lock()
-        self._snapshot = Snapshot((), ())
+        self._snapshot = Snapshot(0.0, (), ())
         self._snapshot_expires_s = -inf
 
     def take(self, message: Message | LastWill | Rejection) -> None:
@@ -73,14 +73,14 @@ class Board:
 
     def snapshot(self) -> Snapshot:
         with self._snapshot_lock:
-            began_s = self.clock().monotonic_s
-            if began_s >= self._snapshot_expires_s:
+            began = self.clock()
+            if began.monotonic_s >= self._snapshot_expires_s:
                 with self._lock:
                     receivers, incidents = self._roster.view(), self._grouper.open_incidents()
-                self._snapshot = Snapshot.of(receivers, incidents)
-                reuse_s = _REUSE_PER_COST * (self.clock().monotonic_s - began_s)
+                self._snapshot = Snapshot.of(began.unix_s, receivers, incidents)
+                reuse_s = _REUSE_PER_COST * (self.clock().monotonic_s - began.monotonic_s)
                 reuse_s = min(max(reuse_s, _SHORTEST_REUSE_S), _LONGEST_REUSE_S)
-                self._snapshot_expires_s = began_s + reuse_s
+                self._snapshot_expires_s = began.monotonic_s + reuse_s
             return self._snapshot
 
     def closed_incidents(self) -> list[Incident]:

@@ -46,7 +46,7 @@ def charts(periods: Sequence[Period]) -> Iterator[Chart]:
     age_s = periods[-1].ended_ago_s + periods[-1].duration_s
     span_s = next((each for each in _SPANS_S if each >= age_s), WINDOW_S)
     scores = {
-        "What the viewer sees": _steps(periods, span_s, lambda each: each.score),
+        "As seen": _steps(periods, span_s, lambda each: each.score),
         "Transmission alone": _steps(periods, span_s, _reading("transmission_mos", 1)),
         "No picture": _steps(periods, span_s, _lowest_if_blank),
     }
@@ -90,6 +90,7 @@ def _svg(lines: Mapping[str, list[_Point]], span_s: float, levels: Sequence[floa
         height=170,
         margin=8,
         margin_right=16,
+        margin_left=18,
         range=(levels[0], levels[-1]),
         xrange=(-span_s, 0),
         allow_interruptions=True,

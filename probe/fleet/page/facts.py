@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from probe.fleet.page.grades import Viewing
+from probe.fleet.page.snapshot import NOTABLE_LAG_S
 from probe.fleet.page.wording import span
 from probe.fleet.rows import UNKNOWN
 
-_NOTABLE_LAG_S = 30.0
 _FIGURES = (
     ("Transmission score", "{mos:.1f}"),
     ("Transmission score", "~{mos_scrambled:.1f}"),
@@ -41,5 +41,5 @@ def facts(viewing: Viewing) -> Iterator[tuple[str, str]]:
         if report.intervals > 1:
             yield "Quiet mode", f"{report.intervals} clean intervals in one report"
     yield "Missed reports", f"{row.receiver.missed_reports:,}"
-    if abs(lag_s := row.receiver.lag_s) >= _NOTABLE_LAG_S:
+    if abs(lag_s := row.receiver.lag_s) >= NOTABLE_LAG_S:
         yield "Backlog, or clock error", f"{span(abs(lag_s))} {'behind' if lag_s > 0 else 'ahead'}"

@@ -1,15 +1,16 @@
 """Services against the values of one label."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
-from probe.fleet.page.grades import Grade, Viewing, grade_of_score, rank
+from probe.fleet.page.grades import Grade, Viewing, grade_of_score
 
 _BLANK_SCORE = 1.0
 _DEGRADED_SHARE = 0.25
 """With more of its viewers impaired, a cell is not good whatever their mean."""
+_TIERS = ((Grade.BLANK, Grade.POOR), (Grade.DEGRADED,), (Grade.SILENT,), (Grade.UNKNOWN,))
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +26,7 @@ class Cell:
 @dataclass(frozen=True, slots=True)
 class HeatMap:
     services: list[str]
-    """By their keys, the one with the worst cell first."""
+    """By their keys, worst first."""
     values: list[str]
     """Likewise. The empty value stands for receivers without the label."""
     cells: Mapping[tuple[str, str], Cell]
@@ -43,18 +44,28 @@ def heat_map(viewings: Iterable[Viewing], label: str) -> HeatMap:
             by_cell[service, viewing.row.receiver.labels.get(label, "")].append(viewing)
             by_service[service].append(viewing)
     cells = {place: _cell(members) for place, members in by_cell.items()}
-    places = sorted(cells, key=lambda place: (_urgency(cells[place]), place))
     return HeatMap(
-        services=list(dict.fromkeys(service for service, _ in places)),
-        values=list(dict.fromkeys(value for _, value in places)),
+        services=_worst_first((service, cell) for (service, _), cell in cells.items()),
+        values=_worst_first((value, cell) for (_, value), cell in cells.items()),
         cells=cells,
         totals={service: _cell(members) for service, members in by_service.items()},
     )
 
 
-def _urgency(cell: Cell) -> tuple[int, float]:
-    """Good cells are all alike, so that they do not change pages with every report."""
-    return rank(cell.grade, None if cell.grade is Grade.GOOD else cell.score)
+def _worst_first(cells: Iterable[tuple[str, Cell]]) -> list[str]:
+    """Rows or columns, by how many bad cells each has.
+
+    The worst cell alone would not do: a fault at the source puts one into every column. Nor would
+    scores, which change with every report.
+    """
+    grades: dict[str, Counter[Grade]] = defaultdict(Counter)
+    for name, cell in cells:
+        grades[name][cell.grade] += 1
+
+    def urgency(name: str) -> list[int]:
+        return [sum(grades[name][grade] for grade in tier) for tier in _TIERS]
+
+    return sorted(sorted(grades), key=urgency, reverse=True)
 
 
 def _cell(members: list[Viewing]) -> Cell:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import median_low
 
 from probe.fleet.incidents import Incident, Scope
 from probe.fleet.page.grades import Grade, Viewing, viewings
@@ -11,11 +12,13 @@ from probe.fleet.page.heat_map import HeatMap, heat_map
 from probe.fleet.page.search import Search
 from probe.fleet.receiver import ReceiverView
 
+NOTABLE_LAG_S = 30.0
 _PREFERRED_LABEL = "region"
 
 
 @dataclass(frozen=True)
 class Snapshot:
+    unix_s: float
     viewings: Sequence[Viewing]
     """Worst first."""
     open_incidents: Sequence[Incident]
@@ -23,8 +26,10 @@ class Snapshot:
     _heat_maps: dict[str, HeatMap] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, receivers: Sequence[ReceiverView], incidents: Sequence[Incident]) -> "Snapshot":
-        return cls(viewings(receivers), sorted(incidents, key=_widest_first))
+    def of(
+        cls, unix_s: float, receivers: Sequence[ReceiverView], incidents: Sequence[Incident]
+    ) -> "Snapshot":
+        return cls(unix_s, viewings(receivers), sorted(incidents, key=_widest_first))
 
     @cached_property
     def receivers(self) -> Sequence[Viewing]:
@@ -34,6 +39,13 @@ class Snapshot:
     @cached_property
     def census(self) -> Mapping[Grade, int]:
         return Counter(each.grade for each in self.receivers)
+
+    @cached_property
+    def lag_s(self) -> float | None:
+        """How old most reports are when they are read, if that is worth a warning."""
+        lags_s = [each.row.receiver.lag_s for each in self.receivers if each.row.service]
+        lag_s = median_low(lags_s) if lags_s else 0.0
+        return lag_s if lag_s >= NOTABLE_LAG_S else None
 
     @cached_property
     def labels(self) -> Sequence[str]:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from probe.fleet.page.access import Access
 from probe.fleet.page.paging import page_of
 from tests.support.fleet_page import Stage
+from tests.support.messages import NOW
 
 ADDRESSES = ["/", "/incidents", "/receivers", "/receiver?id=box", "/static/page.js", "/absent"]
 HIT = {"mos": 2, "damaged_frames": 50}
@@ -62,6 +63,15 @@ def test_a_wrong_grade_or_receiver_is_named(stage):
     assert (grade.status_code, receiver.status_code) == (400, 404)
     assert "no grade “fine”" in grade.text
     assert "No receiver named “nobody”" in receiver.text
+
+
+def test_the_page_warns_when_most_reports_come_late(stage):
+    stage.report("punctual")
+    stage.report("late", time=NOW - 120)
+    assert "Most reports" not in stage.get("/").text
+    stage.report("later", time=NOW - 600)
+    stage.wait(1)
+    assert "Most reports are 2 min old" in stage.get("/").text
 
 
 @given(st.integers(0, 40), st.integers(1, 9))

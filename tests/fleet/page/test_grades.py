@@ -90,6 +90,13 @@ def test_the_worst_service_and_value_come_first_and_the_silent_stay_on_the_map(s
     assert heat.totals["1"].viewers == 2
 
 
+def test_a_fault_at_the_source_does_not_hide_the_worst_region(stage):
+    for region, mos in zip("abc", (1.5, 2, 2.5), strict=True):
+        stage.report(f"{region}1", service_id=1, label_region=region, mos=mos)
+        stage.report(f"{region}2", service_id=2, label_region=region, mos=3 if region == "c" else 5)
+    assert stage.board.snapshot().heat_map("region").values == ["c", "a", "b"]
+
+
 @pytest.mark.parametrize(
     ("search", "expected"),
     [
