@@ -55,6 +55,8 @@ KEYS: dict[str, Reader] = {
     "decode": choice(*DECODE_MODES),
     "cpu_budget": number(0.01, 1),
     "privacy": flag,
+    "quiet": flag,
+    "quiet_interval_s": number(1, _DAY_S),
     "signal_timeout_s": number(1, 600),
     "analysis.saliency": word,
     "analysis.faces": flag,

@@ -32,6 +32,7 @@ _NEEDS = {
     "openwebif.username": "openwebif.url",
     "openwebif.password_file": "openwebif.username",
     "tuner.query": "tuner.serial_port",
+    "quiet_interval_s": "quiet",
     "console.baud": "console.serial_port",
 }
 
@@ -73,6 +74,7 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
         console=SerialPort(**console) if console else None,
         labels=_labels(_table(values, "labels")),
         **_pick(values, "interval", "cpu_budget", "privacy", "signal_timeout_s"),
+        **_pick(values, "quiet", "quiet_interval_s"),
     )
 
 

@@ -13,6 +13,7 @@ from probe.sources.dvb.options import TapOptions
 from probe.telemetry.broker import BrokerSettings
 
 DEFAULT_INTERVAL_S = 10.0
+DEFAULT_QUIET_INTERVAL_S = 300.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +58,8 @@ class Config:
     interval: float = DEFAULT_INTERVAL_S
     cpu_budget: float | None = None
     privacy: bool = False
+    quiet: bool = False
+    quiet_interval_s: float = DEFAULT_QUIET_INTERVAL_S
     signal_timeout_s: float = 2.0
     analysis: Settings = field(default_factory=Settings)
     alarms: AlarmRules = field(default_factory=AlarmRules)
@@ -72,6 +75,16 @@ class Config:
     tuner_dialect: Dialect = field(default_factory=Dialect)
     console: SerialPort | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def report_interval_s(self) -> float:
+        """The longest time between two reports: a whole number of intervals."""
+        intervals = math.floor(round(self.quiet_interval_s / self.interval, 6)) if self.quiet else 1
+        return round(intervals * self.interval, 6) if intervals > 1 else self.interval
+
+    @property
+    def merges_intervals(self) -> bool:
+        return self.report_interval_s > self.interval
 
     @property
     def follows_receiver(self) -> bool:

@@ -27,14 +27,12 @@ class HeldInterval:
 
     def final_reports(self, clock_offset_s: float) -> list[Payload]:
         """If the box has learnt the time meanwhile, they get their true one."""
-        step_s = clock_offset_s - self.clock_offset_s
         for report, service in zip(self.reports, self.services, strict=True):
             estimated, final = service.as_json(), _final(service).as_json()
             report |= {name: value for name, value in final.items() if value != estimated[name]}
             if service.draft:
                 report["effort"] = service.draft.effort
-            if abs(step_s) >= SMALLEST_STEP_S and isinstance(time := report["time"], float):
-                report["time"] = round(time + step_s, 3)
+        redate(self.reports, clock_offset_s - self.clock_offset_s)
         return self.reports
 
     def hidden_mos(self, before: HiddenMos) -> HiddenMos:
@@ -47,6 +45,13 @@ class HeldInterval:
             elif draft and draft.effort == "estimate" and key in before:
                 found[key] = before[key]
         return found
+
+
+def redate(reports: list[Payload], step_s: float) -> None:
+    """The clock has been set by `step_s` since they were made."""
+    for report in reports:
+        if abs(step_s) >= SMALLEST_STEP_S and isinstance(time := report["time"], float):
+            report["time"] = round(time + step_s, 3)
 
 
 def _final(service: ServiceSummary) -> ServiceSummary:

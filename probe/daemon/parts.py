@@ -3,10 +3,11 @@
 from typing import TYPE_CHECKING
 
 from probe.config.records import Config
+from probe.daemon.quiet import Quiet
 from probe.receiver.tuner import Tuner
 from probe.sources.address import DvbAddress, FileAddress, HttpAddress, UdpAddress
 from probe.sources.intake import Source
-from probe.telemetry.messages import Sender, online_status
+from probe.telemetry.messages import Payload, Sender, online_status
 from probe.telemetry.outlet import Outlet, StandardOutput
 
 if TYPE_CHECKING:
@@ -68,6 +69,19 @@ def make_openwebif(config: Config) -> "OpenWebif | None":
     return OpenWebif(web.url, web.username, web.password_file)
 
 
+def make_quiet(config: Config) -> Quiet | None:
+    return Quiet(config.interval, config.report_interval_s) if config.merges_intervals else None
+
+
+def make_status(config: Config, sender: Sender) -> Payload:
+    return online_status(
+        sender,
+        interval_s=config.report_interval_s,
+        input_kind=config.input.kind,
+        analysis_interval_s=config.interval if config.merges_intervals else None,
+    )
+
+
 def make_outlet(config: Config, sender: Sender) -> Outlet:
     delivery = config.delivery
     if delivery is None:
@@ -78,7 +92,7 @@ def make_outlet(config: Config, sender: Sender) -> Outlet:
     return Publisher(
         delivery.broker,
         sender,
-        online_status(sender, interval_s=config.interval, input_kind=config.input.kind),
+        make_status(config, sender),
         Spool(spool_path(delivery.state_dir, sender.device), delivery.max_messages),
         retry_max_s=delivery.retry_max_s,
         drain_s=delivery.drain_s,

@@ -48,8 +48,9 @@ class Footprint:
         delivery = config.delivery
         broker = delivery and (delivery.broker.url, delivery.broker.prefix)
         identity = (config.device_id, config.privacy, broker)
-        announced = (config.interval, config.input.kind, config.labels)
+        announced = (config.interval, config.report_interval_s, config.input.kind, config.labels)
         measuring = replace(config, delivery=None, alarms=AlarmRules(), console=None, labels={})
+        measuring = replace(measuring, quiet=False, quiet_interval_s=0)
         model = find_model(config.analysis.face_model) if config.analysis.faces else None
         return cls(
             identity,

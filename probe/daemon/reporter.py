@@ -1,7 +1,8 @@
 """From the end of an interval to reports and alarm events.
 
 Events go out at once, by the estimate. Reports are made at once too, but held, in order, until
-their frames have been measured or their time is up.
+their frames have been measured or their time is up. In quiet mode, clean ones then wait
+to be merged. A report gets its `seq` as it is sent.
 """
 
 import itertools
@@ -15,6 +16,7 @@ from probe.daemon.clock import Clock
 from probe.daemon.held_reports import HeldInterval, HiddenMos
 from probe.daemon.measuring.measurer import WorkerUse
 from probe.daemon.memory import resident_bytes
+from probe.daemon.quiet import Quiet, is_faulty
 from probe.quality.alarms import AlarmChange, AlarmRules, Alarms, Observation
 from probe.receiver.records import Health, InputCounters
 from probe.receiver.tuner import TunerWatch
@@ -42,6 +44,7 @@ class Reporter:
         clock: Clock,
         tuner: TunerWatch | None = None,
         display: Display | None = None,
+        quiet: Quiet | None = None,
     ) -> None:
         self._sender = sender
         self._alarms = Alarms(rules)
@@ -49,7 +52,8 @@ class Reporter:
         self._clock = clock
         self._tuner = tuner
         self._display = display
-        self._report_numbers, self._event_numbers = itertools.count(), itertools.count()
+        self._quiet = quiet
+        self._reports_sent, self._event_numbers = 0, itertools.count()
         self._started_s = self._reported_s = clock.monotonic()
         self._cpu_s = clock.cpu()
         self._held: deque[HeldInterval] = deque()
@@ -62,10 +66,18 @@ class Reporter:
         return bool(self._held)
 
     def adopt(
-        self, sender: Sender, rules: AlarmRules, tuner: TunerWatch | None, display: Display | None
+        self,
+        sender: Sender,
+        rules: AlarmRules,
+        tuner: TunerWatch | None,
+        display: Display | None,
+        quiet: Quiet | None,
     ) -> None:
-        """Go on under a new configuration, with the same sequence numbers and standing alarms."""
-        self._sender = sender
+        """Go on under a new configuration, with the same sequence numbers and standing alarms.
+
+        Call `flush` first.
+        """
+        self._sender, self._quiet = sender, quiet
         self._alarms.rules, self._tuner, self._display = rules, tuner, display
 
     def report(
@@ -114,7 +126,7 @@ class Reporter:
         reports = [
             messages.report(
                 self._sender,
-                seq=next(self._report_numbers),
+                seq=self._reports_sent,
                 time=time,
                 duration_s=round(duration_s, 3),
                 service=service.as_json(),
@@ -145,13 +157,37 @@ class Reporter:
             for report in reports:
                 report["worker_failures"] = self._worker_failures
             self._worker_failures = 0
-            self._hidden_mos, self._heard_from_s = interval.hidden_mos(self._hidden_mos), now_s
-            self._outlet.send("report", reports)
+            self._hidden_mos = interval.hidden_mos(self._hidden_mos)
+            if self._quiet:
+                service_ids = [service.service_id for service in interval.services]
+                self._send(self._quiet.take(reports, service_ids, self._clock_offset_s()))
+            else:
+                self._send(reports)
             if self._display:
                 self._display.show(reports, self._outlet.state().connected)
-        if held and now_s - self._heard_from_s >= _STATUS_EVERY_S:
+        if held and now_s - self._heard_from_s >= self._longest_silence_s():
             self._heard_from_s = now_s
             self._outlet.repeat_status()
+
+    def flush(self) -> None:
+        """Send the clean intervals that quiet mode has merged so far."""
+        if self._quiet:
+            self._send(self._quiet.flush(self._clock_offset_s()))
+
+    def _send(self, reports: list[Payload]) -> None:
+        for report in reports:
+            report["seq"] = self._reports_sent
+            self._reports_sent += 1
+        if reports:
+            self._heard_from_s = self._clock.monotonic()
+            self._outlet.send("report", reports)
+
+    def _longest_silence_s(self) -> float:
+        """Readers take a quiet receiver's silence for good news, so a waiting fault ends it."""
+        waiting = (report for interval in self._held for report in interval.reports)
+        if self._quiet and not any(map(is_faulty, waiting)):
+            return self._quiet.longest_s + _STATUS_EVERY_S
+        return _STATUS_EVERY_S
 
     def _clock_offset_s(self) -> float:
         """It changes only when the clock is set."""

@@ -16,7 +16,7 @@ from probe.daemon.clock import SystemClock
 from probe.daemon.loop import Loop
 from probe.daemon.measuring.measurer import Measurer
 from probe.daemon.measuring.process import WorkerProcess
-from probe.daemon.parts import make_outlet, make_source, make_tuner
+from probe.daemon.parts import make_outlet, make_quiet, make_source, make_tuner
 from probe.daemon.relay import Relay
 from probe.daemon.reload import Plan, Reloader
 from probe.daemon.reporter import Display, Reporter
@@ -113,6 +113,7 @@ class _Daemon:
             self._drain()
             self._tuner_open.close()
             self._tuner = _start_tuner(new, self._tuner_open)
+        self._reporter.flush()
         if new.console != old.console:
             self._console_open.close()
             self._console = _start_console(new, self._console_open)
@@ -123,7 +124,7 @@ class _Daemon:
         self._sender = replace(self._sender, labels=new.labels)
         if plan.new_outlet:
             self._outlet.change(old, new, partial(make_outlet, new, self._sender))
-        self._reporter.adopt(self._sender, new.alarms, self._tuner, self._console)
+        self._reporter.adopt(self._sender, new.alarms, self._tuner, self._console, make_quiet(new))
         if plan.measuring:
             self._make_loop(plan.measuring[1])
             gc.collect()  # The old analysis lies in a cycle, with its GOPs.
@@ -135,8 +136,9 @@ class _Daemon:
             raise error
 
     def release_reports(self) -> None:
-        """Only a fatal error leaves any that wait."""
+        """Only a fatal error leaves any that wait to be measured."""
         self._reporter.release(at_once=True)
+        self._reporter.flush()
 
     def close(self) -> None:
         with ExitStack() as parts:
@@ -158,8 +160,9 @@ class _Daemon:
         self._intake = Intake(source, self._inbox, self._wake)
 
     def _make_reporter(self) -> None:
+        config, devices = self._config, (self._tuner, self._console)
         self._reporter = Reporter(
-            self._sender, self._config.alarms, self._outlet, self._clock, self._tuner, self._console
+            self._sender, config.alarms, self._outlet, self._clock, *devices, make_quiet(config)
         )
 
     def _make_loop(self, analysis: Analysis) -> None:

@@ -97,8 +97,9 @@ class Flow:
         return next(filter(None, (topic.problem for topic in self._topics.values())), None)
 
     @property
-    def has_reported(self) -> bool:
-        return self._topics["report"].last_accepted is not None
+    def last_report(self) -> Message | None:
+        """The last that the broker has accepted."""
+        return self._topics["report"].last_accepted
 
     def connected(self, limits: Limits) -> None:
         self._limits = limits

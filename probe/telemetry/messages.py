@@ -30,14 +30,20 @@ class Sender:
     labels: Mapping[str, str] = field(default_factory=dict)
 
 
-def online_status(sender: Sender, *, interval_s: float, input_kind: str) -> Payload:
-    """`input_kind` is dvb, udp, rtp, http or file. The address would name the service."""
-    return _labelled_header(sender) | {
+def online_status(
+    sender: Sender, *, interval_s: float, input_kind: str, analysis_interval_s: float | None = None
+) -> Payload:
+    """`input_kind` is dvb, udp, rtp, http or file. The address would name the service.
+
+    `interval_s` is the longest time between two reports. Only quiet mode has the other interval.
+    """
+    status = _labelled_header(sender) | {
         "online": True,
         "version": __version__,
         "interval": interval_s,
         "input": input_kind,
     }
+    return status | {"analysis_interval": analysis_interval_s} if analysis_interval_s else status
 
 
 def offline_status(sender: Sender, *, reason: str) -> Payload:

@@ -1,5 +1,6 @@
 """Delivery to the broker, on a thread of its own. `flow.py` decides what is sent."""
 
+import json
 import logging
 import math
 import threading
@@ -70,6 +71,7 @@ class Publisher:
         self._clock_awaited_until_s: float | None = None
         self._leave_by_s = math.inf
         self._repeats_status = False
+        self._awaits_first_report = "analysis_interval" in status
         self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
 
     def start(self) -> None:
@@ -115,7 +117,7 @@ class Publisher:
             fingerprint(self._settings, self._sender.device),
             self._limits,
             self._problem or self._flow.problem,
-            self._flow.has_reported,
+            self._flow.last_report is not None,
         )
 
     def _run(self) -> None:
@@ -183,6 +185,7 @@ class Publisher:
         while not self._finished():
             now_s = time.monotonic()
             self._note_uptime(now_s - began_s, connection.limits)
+            self._note_first_report()
             if self._repeats_status:
                 self._repeats_status = False
                 flow.announce_again()
@@ -201,6 +204,15 @@ class Publisher:
             elif spool.unsaved and time.monotonic() - all_saved_s >= SLOW_ANSWER_S:
                 spool.save()
                 all_saved_s = time.monotonic()
+
+    def _note_first_report(self) -> None:
+        """At a new boot's first report, `watch` 0.1.0 forgets the interval that was announced.
+
+        It would call a quiet receiver silent 30 s later. The spool may hold older boots' reports.
+        """
+        report = self._flow.last_report if self._awaits_first_report else None
+        if report and json.dumps(self._sender.boot).encode() in report.payload:
+            self._awaits_first_report, self._repeats_status = False, True
 
     def _note_uptime(self, connected_s: float, limits: Limits) -> None:
         if connected_s > _STABLE_S:

@@ -270,3 +270,27 @@ def test_new_labels_reach_every_message_within_the_boot(box):
         assert (message["label_region"], message["label_model"]) == ("south", "x1")
     assert is_one_unbroken_boot(reports)
     assert box.log().count("is reading") == 1
+
+
+def test_quiet_mode_loses_no_interval_at_a_reload_or_the_stop(box):
+    box.keys |= {"quiet": True, "decode": "never", "signal_timeout_s": 600, "interval": 0.5}
+    box.broadcast()
+    box.start()
+
+    def sent_alone():
+        return [r for r in box.operator.payloads("report") if r["mos"] and "intervals" not in r]
+
+    for count, changes in enumerate(({"alarms.raise_after": 3}, {"device_id": "other"}, None)):
+        wait_for(lambda count=count: sent_alone()[count:])
+        time.sleep(1.2)
+        assert changes is None or box.reload(changes) == RELOADED
+    reports = box.stop()
+    statuses = [status for status in box.operator.payloads("status") if status["online"]]
+    for device in ("box", "other"):
+        own = [report for report in reports if report["device"] == device]
+        assert is_one_unbroken_boot(own)
+        assert sum(r["duration"] for r in own) == pytest.approx(own[-1]["uptime_s"], abs=0.05)
+        assert any("intervals" in report for report in own)
+        # The second follows the first report, at which an old `watch` forgets the interval.
+        paces = [(s["interval"], s["analysis_interval"]) for s in statuses if s["device"] == device]
+        assert paces == [(300, 0.5)] * 2

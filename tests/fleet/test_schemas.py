@@ -41,7 +41,7 @@ def test_the_report_schema_describes_exactly_the_fields_that_can_be_sent(schemas
     ]
     for report in reports:
         schemas["report"].validate(report)
-    assert set().union(*reports) == set(schemas["report"].schema["properties"])
+    assert {"intervals"}.union(*reports) == set(schemas["report"].schema["properties"])
 
 
 def test_the_last_will_and_the_smallest_messages_are_valid(schemas):

@@ -1,14 +1,25 @@
 """A line to a server on loopback that can be slow, fall silent or break."""
 
 import socket
+import struct
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Self
+from typing import NamedTuple, Self
 
 _Line = SimpleQueue[tuple[float, bytes]]
+_TCP_INFO = struct.Struct("120xQQII")
+"""Of Linux's tcp_info: bytes_acked, bytes_received, segs_out and segs_in."""
+
+
+class Traffic(NamedTuple):
+    """Of a client's connection, as the kernel counts it. The bytes are TCP's payload."""
+
+    sent_bytes: int
+    answered_bytes: int
+    segments: int
 
 
 class Relay:
@@ -23,6 +34,13 @@ class Relay:
         self.answering = threading.Event()
         """While it is clear, what the server sends is held back."""
         self.answering.set()
+
+    def traffic(self) -> Traffic:
+        """Of the only connection so far."""
+        near, _ = self._ends
+        info = near.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+        answered, sent, *segments = _TCP_INFO.unpack(info)
+        return Traffic(sent, answered, sum(segments))
 
     def cut(self) -> None:
         """End every connection, and lose what is on its way."""

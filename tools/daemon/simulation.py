@@ -9,6 +9,7 @@ from probe.daemon.measuring.bench import Bench
 from probe.daemon.measuring.measurer import Measurer
 from probe.daemon.measuring.orders import Greeting, Order, Reply
 from probe.daemon.measuring.process import Link
+from probe.daemon.parts import make_quiet
 from probe.daemon.reporter import Reporter
 from probe.settings import Settings
 from probe.sources.inbox import Inbox
@@ -70,9 +71,9 @@ class Simulation:
         self._broadcast = broadcast
         self._frames = 0
         sender = Sender(config.device_id, "simulated", config.privacy, config.labels)
-        reporter = Reporter(sender, config.alarms, outlet, self)
+        self._reporter = Reporter(sender, config.alarms, outlet, self, quiet=make_quiet(config))
         self.measurer = Measurer(config, self, start_worker)
-        parts = Analysis(config.analysis), self.measurer, self.inbox, reporter
+        parts = Analysis(config.analysis), self.measurer, self.inbox, self._reporter
         self._loop = Loop(config, *parts, self, self._note_progress)
 
     def run_until(self, end_s: float) -> None:
@@ -86,6 +87,7 @@ class Simulation:
             self._loop.hurry()
         while not self._loop.turn():
             pass
+        self._reporter.flush()
         self.measurer.close()
 
     def monotonic(self) -> float:
