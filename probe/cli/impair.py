@@ -77,6 +77,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         const=True,
         help="hide the loss from the continuity counters",
     )
+    add(
+        "--scramble",
+        action="store_const",
+        const=True,
+        help="mark the video as scrambled, and make noise of it",
+    )
     add("--seed", type=int, default=0, help="the same seed gives the same damage (default 0)")
     add("--json", action="store_true", help="print the counts as one JSON object")
 
@@ -107,8 +113,11 @@ def execute(arguments: argparse.Namespace) -> int:
 def _impairment(arguments: argparse.Namespace) -> Impairment:
     names = (field.name for field in dataclasses.fields(Impairment))
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    if arguments.profile is None and not any(name.endswith("_rate") for name in given):
-        raise UsageError("no damage is chosen; give --loss, --corrupt, --pictures or --profile")
+    has_effect = arguments.scramble or any(name.endswith("_rate") for name in given)
+    if arguments.profile is None and not has_effect:
+        raise UsageError(
+            "no damage is chosen; give --loss, --corrupt, --pictures, --scramble or --profile"
+        )
     if "pids" in given:
         given["pids"] = frozenset(given["pids"])
     base = Impairment() if arguments.profile is None else PROFILES[arguments.profile]

@@ -14,7 +14,9 @@ from probe.transport.framing import Framer, Run
 from probe.transport.packets import (
     COUNTER,
     ERROR_FLAG,
+    HAS_ADAPTATION,
     HAS_PAYLOAD,
+    HEADER_BYTES,
     PACKET_BYTES,
     PAYLOAD_BYTES,
     SCRAMBLED,
@@ -25,6 +27,7 @@ from probe.transport.packets import (
 from probe.transport.pes_header import starts_video
 
 DATAGRAM_PACKETS = 7
+_EVEN_KEY = 0x80
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +51,8 @@ class Impairment:
     """The only PIDs to touch."""
     renumber: bool = False
     """Close the holes in the continuity counters, as a remultiplexer does."""
+    scramble: bool = False
+    """Mark the video's packets as scrambled, and make noise of their payloads."""
 
 
 # Boujut 2012, table 1. It gives no burst length, and does not say whether corruption was flagged.
@@ -123,6 +128,9 @@ class Impairer:
         self._bits = random.Random(f"bits{seed}")
         self._in_dropped_picture: set[int] = set()
         self._counter_shifts: Counter[int] = Counter()
+        self._scrambled_pids: set[int] = set()
+        noise = random.Random(f"key{seed}")
+        self._key = np.array([noise.random() * 256 for _ in range(PACKET_BYTES)], np.uint8)
 
     def apply(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         """The damaged stream in packets of 188 bytes, whatever the framing of the input."""
@@ -138,6 +146,8 @@ class Impairer:
         dropped = self._mark_pictures(packets, exposed)
         dropped[exposed] |= self._losses.take(np.count_nonzero(exposed))
         table = packets.table.copy()
+        if self._plan.scramble:
+            self._scramble(table, packets, exposed)
         if self._plan.renumber:
             self._renumber(table, packets, dropped)
         rows = np.flatnonzero(exposed & ~dropped & (packets.headers & HAS_PAYLOAD != 0))
@@ -166,6 +176,22 @@ class Impairer:
             marks[since:] |= packets.pids[since:] == pid
         self._in_dropped_picture = set(open_since)
         return marks
+
+    def _scramble(self, table: ByteArray, packets: Packets, exposed: BoolArray) -> None:
+        """A PID is known as video from its first PES start on. Copies of a packet stay alike."""
+        clear = exposed & (packets.headers & (HAS_PAYLOAD | SCRAMBLED) == HAS_PAYLOAD)
+        video = np.isin(packets.pids, [*self._scrambled_pids])
+        is_start = packets.headers & (UNIT_START | ERROR_FLAG) == UNIT_START
+        for row in np.flatnonzero(clear & is_start & ~video).tolist():
+            pid = int(packets.pids[row])
+            if pid not in self._scrambled_pids and starts_video(payload_of(packets.packet(row))):
+                self._scrambled_pids.add(pid)
+                video[row:] |= packets.pids[row:] == pid
+        rows = np.flatnonzero(clear & video)
+        has_field = packets.headers[rows] & HAS_ADAPTATION != 0
+        starts = HEADER_BYTES + has_field * (1 + table[rows, HEADER_BYTES].astype(np.intp))
+        table[rows] ^= self._key * (np.arange(PACKET_BYTES) >= starts[:, None])
+        table[rows, 3] |= _EVEN_KEY
 
     def _renumber(self, table: ByteArray, packets: Packets, dropped: BoolArray) -> None:
         missing = dropped & (packets.headers & HAS_PAYLOAD != 0)

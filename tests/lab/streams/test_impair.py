@@ -133,3 +133,19 @@ def test_mistakes_get_one_line_and_harm_no_file(
     assert message in error
     assert (tmp_path / "in.ts").read_bytes() == programme()
     assert not (tmp_path / "out.ts").exists()
+
+
+def test_scrambling_hides_the_videos_payloads_and_nothing_else(tmp_path):
+    mux = Mux()
+    clear = mux.tables() + mux.packet(AUDIO, b"sound") + mux.video(0)
+    clear += mux.packet(VIDEO, b"the end of a picture", pcr=300) + mux.packet(VIDEO, pcr=600)
+    (tmp_path / "in.ts").write_bytes(b"".join(clear))
+    assert main(["impair", str(tmp_path / "in.ts"), str(tmp_path / "out.ts"), "--scramble"]) == 0
+    data = (tmp_path / "out.ts").read_bytes()
+    assert data == impair(b"".join(clear), Impairment(scramble=True), size=188)[0]
+    packets = split(data)
+    assert packets[:3] + packets[-1:] == clear[:3] + clear[-1:]
+    for before, after in zip(clear[3:-1], packets[3:-1], strict=True):
+        start = 5 + before[4] if before[3] & 0x20 else 4
+        assert after[:start] == before[:3] + bytes([before[3] | 0x80]) + before[4:start]
+        assert sum(a == b for a, b in zip(before[start:], after[start:], strict=True)) < 5
