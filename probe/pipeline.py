@@ -152,7 +152,7 @@ class Pipeline:
             for service, monitor in self._services.values()
         ]
         services = (*(each for each in departed if each.scores.frames), *current)
-        return Summary(self._demux.take_counters(), services)
+        return Summary(self._demux.take_counters(), services, self._demux.take_pids())
 
     def _new_scorer(self, detector: FaceDetector | None) -> Scorer:
         settings = self._settings

@@ -1,5 +1,6 @@
 """A batch of packets after the continuity check, looked up by PID."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,8 @@ class Batch:
     splices: dict[int, list[int]]
     """Each PID's rows with the discontinuity flag."""
     pcr_rows: Rows
+    surplus_copies: Sequence[int] = ()
+    """The PID of each packet that came for a third time."""
 
 
 @dataclass(frozen=True, slots=True)

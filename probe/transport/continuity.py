@@ -96,6 +96,7 @@ class Continuity:
 
         losses: dict[int, list[Loss]] = {}
         copies: set[int] = set()
+        surplus_copies: list[int] = []
         for index in sorted({*suspects, *claims}):
             row, before = int(order[index]), int(previous[index])
             packet = packets.packet(row)
@@ -109,6 +110,7 @@ class Continuity:
                 if _is_copy(packet, original.data):
                     third = pid in self._ends_on_copy if first else index - 1 in copies
                     self._tally["continuity_errors"] += third
+                    surplus_copies += [pid] * third
                     copies.add(index)
                     continue
             if loss.packets and not _is_splice(packet):
@@ -126,7 +128,7 @@ class Continuity:
             order, _, spans = _group(packets, counted)
             headers = packets.headers[order]
             splices = {pid: [r for r in rows if counted[r]] for pid, rows in splices.items()}
-        return Batch(packets, order, headers, spans, losses, splices, pcr_rows)
+        return Batch(packets, order, headers, spans, losses, splices, pcr_rows, surplus_copies)
 
     def _place_claims(
         self, packets: Packets, sound: BoolArray, order: Rows, spans: dict[int, tuple[int, int]]

@@ -49,8 +49,11 @@ class PidFigures:
     pid: int
     packets: int
     kbps: float | None
+    """Of whole packets, by the multiplex's clock. None if that did not move."""
     continuity_errors: int
     transport_errors: int
     scrambled_packets: int
+    """By the packet's header. Scrambling at the PES level does not count."""
     carries: str | None
+    """A table's name, video, audio, text, PCR, other or null. None where no table says."""
     service_ids: tuple[int, ...]

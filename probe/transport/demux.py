@@ -6,9 +6,10 @@ No reference to the caller's buffer outlives a call.
 
 from collections.abc import Collection, Iterable
 
+from probe.transport.census import Census
 from probe.transport.clock import MultiplexClock
 from probe.transport.continuity import Continuity
-from probe.transport.counters import Tally, TransportCounters
+from probe.transport.counters import PidFigures, Tally, TransportCounters
 from probe.transport.directory import Directory
 from probe.transport.framing import Framer, Run
 from probe.transport.packets import PID_COUNT, Packets, pid_of
@@ -26,6 +27,7 @@ class Demux:
     def __init__(self, service_id: int | None = None) -> None:
         self._passed: Collection[int] = range(PID_COUNT)
         self._tally = Tally()
+        self._census = Census()
         self._directory = Directory(service_id)
         self._clock = MultiplexClock(self._tally)
         self._tracks = Tracks(self._clock.moment_at, one_service=service_id is not None)
@@ -73,6 +75,10 @@ class Demux:
         counters = TransportCounters(**self._tally)
         self._tally.clear()
         return counters
+
+    def take_pids(self) -> tuple[PidFigures, ...]:
+        """Each PID's figures since the last call."""
+        return self._census.take(self._directory.lineup, self._tracks.video_pids)
 
     def take_delivered(self) -> Delivered:
         """What the input has held since the last call."""
@@ -136,8 +142,11 @@ class Demux:
         batch = self._continuity.check(packets)
         self._packets += packets.count
         self._usable_packets += len(batch.order)
+        self._census.count(batch)
         for segment, sightings in self._signalling.split(batch):
-            self._timing.check(segment, self._clock.read(segment), sightings)
+            ticks = self._clock.read(segment)
+            self._census.note_time(ticks)
+            self._timing.check(segment, ticks, sightings)
             events += self._tracks.push(segment, self._clock.splices)
             events += self._follow_lineup()
         self._last_pid = pid_of(packets.packet(packets.count - 1))

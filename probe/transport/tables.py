@@ -67,6 +67,8 @@ class Programme:
     has_stills: bool = False
     private_pids: tuple[int, ...] = ()
     """If no stream is known to be video: those whose type leaves it open."""
+    text_pids: tuple[int, ...] = ()
+    """Subtitles and teletext."""
 
 
 def parse_section(raw: bytes) -> Section | None:
@@ -84,7 +86,7 @@ def parse_pat(body: bytes) -> dict[int, int]:
 
 
 def parse_pmt(body: bytes) -> Programme:
-    videos, audios, privates, pids = [], [], [], set()
+    videos, audios, texts, privates, pids = [], [], [], [], set()
     for head, descriptors in _entries(body[4 + _field(body, 2, 12) :]):
         stream_type, pid = head[0], _field(head, 1, 13)
         pids.add(pid)
@@ -94,14 +96,23 @@ def parse_pmt(body: bytes) -> Programme:
             videos.append((pid, codec, _declares_stills(descriptors)))
         elif stream_type in _AUDIO_TYPES or private.keys() & _AUDIO_DESCRIPTORS:
             audios.append(pid)
-        elif _is_private(stream_type) and not descriptors.keys() & _TEXT_DESCRIPTORS:
+        elif descriptors.keys() & _TEXT_DESCRIPTORS:
+            texts.append(pid)
+        elif _is_private(stream_type):
             privates.append(pid)
     pcr_pid = _field(body, 0, 13)
     video_pid, video_codec, has_stills = videos[0] if videos else (None, None, False)
     clock = None if pcr_pid == NULL_PID else pcr_pid
     open_pids = () if videos else tuple(privates)
     return Programme(
-        clock, video_pid, video_codec, tuple(audios), frozenset(pids), has_stills, open_pids
+        clock,
+        video_pid,
+        video_codec,
+        tuple(audios),
+        frozenset(pids),
+        has_stills,
+        open_pids,
+        tuple(texts),
     )
 
 
