@@ -8,8 +8,9 @@ from probe.errors import UsageError
 from probe.monitor import Monitor
 from probe.quality.mos_table import load_table
 from probe.quality.pooling import Pool
-from probe.quality.records import DeadTime, FrameScore
+from probe.quality.records import DeadTime, FrameScore, VideoFigures
 from probe.quality.scorer import Scorer
+from probe.quality.scrambled import ScrambledScorer
 from probe.saliency.faces import FaceDetector, open_detector
 from probe.settings import DECODE_MODES, Settings
 from probe.summary import ServiceSummary, Summary
@@ -61,7 +62,9 @@ class Pipeline:
         self._demux, self._services = Demux(service_id), {}
         self._departed: dict[_Key, tuple[Service, Monitor]] = {}
         """Services that left during this period. Those that had frames are still reported."""
-        self._by_pid: dict[int | None, list[Monitor]] = {}
+        self._by_pid: dict[int | None, list[tuple[Service, Monitor]]] = {}
+        self._scrambled: dict[_Key, ScrambledScorer] = {}
+        """Only for the services that have been scrambled."""
 
     def feed(self, data: bytes | bytearray | memoryview, now_s: float | None = None) -> Delivered:
         """Take transport stream bytes. If they are live, `now_s` is their monotonic time."""
@@ -72,8 +75,10 @@ class Pipeline:
         """Take video that is already demultiplexed. Its time is that of each `Pes.moment`."""
         for event in events:
             if isinstance(event, Pes):
-                for monitor in self._by_pid.get(event.pid, ()):
+                for service, monitor in self._by_pid.get(event.pid, ()):
                     monitor.push(event)
+                    if event.outline:
+                        self._scrambled_scorer(service).push(event)
             else:
                 self._follow(event.services)
 
@@ -87,6 +92,8 @@ class Pipeline:
         self.flush()
         for _, monitor in self._services.values():
             monitor.account.excuse_until(self._demux.lull(None).now_s)
+        for scorer in self._scrambled.values():
+            scorer.rejoin()
 
     def await_input(self, since_s: float) -> None:
         """After `interrupt`: the input itself has failed, so silence from `since_s` on counts."""
@@ -97,11 +104,15 @@ class Pipeline:
         self.feed_events(self._demux.finish())
         for service, monitor in self._services.values():
             monitor.finish(self._demux.lull(service.video_pid))
+        for scorer in self._scrambled.values():
+            scorer.flush()
 
     def flush(self, *, unfinished: bool = True) -> None:
         """Score the frames that are still held back."""
         for _, monitor in self._services.values():
             monitor.flush(unfinished=unfinished)
+        for scorer in self._scrambled.values():
+            scorer.flush()
 
     def stop_decoding(self) -> None:
         """From here on, work as in the mode `never`."""
@@ -138,21 +149,43 @@ class Pipeline:
         for pid in list(self._by_pid):
             if pid is not None and self._demux.lull(pid).quiet_s > PAUSE_S:
                 self.feed_events(self._demux.end_early(pid))
-        for service, monitor in self._services.values():
-            monitor.settle(self._demux.lull(service.video_pid, now_s))
+        for key, (service, monitor) in self._services.items():
+            lull = self._demux.lull(service.video_pid, now_s)
+            monitor.settle(lull)
+            if scorer := self._scrambled.get(key):
+                scorer.settle(lull)
 
     def take_summary(self, now_s: float | None = None) -> Summary:
         """The period since the last call."""
         self.settle(now_s)
         traffic = self._demux.take_traffic()
-        departed = [_summarise(*each, {}, Lull(0)) for each in self._departed.values()]
+        departed = [_summarise(*each, Traffic(), Lull(0)) for each in self._departed.values()]
         self._departed.clear()
-        current = [
-            _summarise(service, monitor, traffic, self._demux.lull(service.video_pid, now_s))
-            for service, monitor in self._services.values()
-        ]
+        current = []
+        for service, monitor in self._services.values():
+            pid = service.video_pid
+            own = Traffic() if pid is None else traffic.get(pid, Traffic())
+            summary = _summarise(service, monitor, own, self._demux.lull(pid, now_s))
+            current.append(self._with_scrambled_score(summary, service, own))
         services = (*(each for each in departed if each.scores.frames), *current)
         return Summary(self._demux.take_counters(), services, self._demux.take_pids())
+
+    def _with_scrambled_score(
+        self, summary: ServiceSummary, service: Service, traffic: Traffic
+    ) -> ServiceSummary:
+        """The scorer's period ends whatever the state, but only a scrambled service shows it."""
+        if summary.state != "scrambled" and _key(service) not in self._scrambled:
+            return summary
+        mos, rates = self._scrambled_scorer(service).take_period(traffic)
+        if summary.state != "scrambled":
+            return summary
+        video = VideoFigures(fps=rates.fps, kbps=rates.kbps)
+        return replace(summary, mos_scrambled=mos, video=video)
+
+    def _scrambled_scorer(self, service: Service) -> ScrambledScorer:
+        if (key := _key(service)) not in self._scrambled:
+            self._scrambled[key] = ScrambledScorer(service, self._new_pool)
+        return self._scrambled[key]
 
     def _new_scorer(self, detector: FaceDetector | None) -> Scorer:
         settings = self._settings
@@ -186,8 +219,11 @@ class Pipeline:
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)
             self._services[key] = service, monitor
-            self._by_pid.setdefault(service.video_pid, []).append(monitor)
+            self._by_pid.setdefault(service.video_pid, []).append((service, monitor))
+            if scorer := self._scrambled.get(key):
+                scorer.follow(service)
         for key, (service, monitor) in previous.items():
+            self._scrambled.pop(key, None)
             monitor.flush()
             monitor.account.close()
             if monitor.shown_size and len(self._departed) < _MAX_DEPARTED:
@@ -199,11 +235,8 @@ def _key(service: Service) -> _Key:
     return (None, service.video_pid) if service.service_id is None else (service.service_id, None)
 
 
-def _summarise(
-    service: Service, monitor: Monitor, traffic: dict[int, Traffic], lull: Lull
-) -> ServiceSummary:
-    pid = service.video_pid
-    period = monitor.take_period(Traffic() if pid is None else traffic.get(pid, Traffic()), lull)
+def _summarise(service: Service, monitor: Monitor, traffic: Traffic, lull: Lull) -> ServiceSummary:
+    period = monitor.take_period(traffic, lull)
     return ServiceSummary(
         replace(service, codec=monitor.codec),
         period.state,

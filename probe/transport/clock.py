@@ -124,7 +124,7 @@ class MultiplexClock:
         # Of the current segment:
         self._row = 0
         self._to_come: deque[Stamp] = deque()
-        self._estimates, self._jumps = Ticks(0), Ticks(0)
+        self._ticks, self._estimates, self._jumps = Ticks(0), Ticks(0), Ticks(0)
         self._behind_s = math.inf
 
     def follow(self, lineup: Lineup) -> None:
@@ -171,7 +171,8 @@ class MultiplexClock:
             self._insert(self._note_stall(stall_s))
 
     def read(self, segment: Segment) -> Ticks:
-        ticks, self._estimates = Ticks(self._now), Ticks(self._latest)
+        ticks = self._ticks = Ticks(self._now)
+        self._estimates = Ticks(self._latest)
         self._jumps, self.splices = Ticks(self._jumped), {}
         if self._leader is Rank.ARRIVAL:
             ticks.add(segment.start - 1, self._now)
@@ -197,7 +198,8 @@ class MultiplexClock:
     def moment_at(self, row: int) -> Moment:
         """When a packet of the segment that was read last came."""
         time_s, jumped_s = self._estimates.at(row) / _SECOND, self._jumps.at(row) / _SECOND
-        return Moment(time_s, self._behind_s, self._stalled_s, jumped_s, self._arrival.flowing_s)
+        flowing_s, ticked_s = self._arrival.flowing_s, self._ticks.at(row) / _SECOND
+        return Moment(time_s, self._behind_s, self._stalled_s, jumped_s, flowing_s, ticked_s)
 
     def lull(self, heard_s: float | None, now_s: float | None) -> Lull:
         """Of a PID that was last heard at that time of this clock. `now_s` is an arrival time."""

@@ -21,6 +21,7 @@ COUNTER = 0x0F
 
 # Bits of the adaptation field's first byte after its length.
 DISCONTINUITY = 0x80
+RANDOM_ACCESS = 0x40
 HAS_PCR = 0x10
 
 _PAYLOAD = np.dtype((np.void, PAYLOAD_BYTES))

@@ -7,11 +7,13 @@ the run: unit starts, adaptation fields, losses and changes of scrambling.
 import logging
 from bisect import bisect_right
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from probe.arrays import BoolArray
 from probe.transport.batch import Headers, Loss, Rows, Segment
+from probe.transport.outlines.outliner import Outliner
 from probe.transport.packets import (
     HAS_ADAPTATION,
     HAS_PAYLOAD,
@@ -80,12 +82,17 @@ class PesAssembler:
         self._open: _OpenPes | None = None
         self._spliced = self._was_clear = self._limit_logged = False
         self._packets = self._scrambled_packets = self._oversized = 0
+        self._losses = self._unplaced_losses = 0
+        self._outliner: Outliner | None = None
 
     def count(self, segment: Segment) -> None:
         """Note the traffic of a PID whose content is of no use."""
         _, headers = segment.select(self._pid)
         self._packets += len(headers)
         self._scrambled_packets += int(np.count_nonzero(headers & SCRAMBLED))
+        losses = len(segment.losses(self._pid))
+        self._losses += losses
+        self._unplaced_losses += losses
 
     def push(self, segment: Segment, splices: list[int]) -> list[tuple[int, Pes]]:
         """Each PES that ends in `segment`, with the row that ended it."""
@@ -102,7 +109,9 @@ class PesAssembler:
 
     def flush(self) -> Pes | None:
         """End the open PES, and wait for the next start."""
-        return self._close(unfinished=self._open is not None and not self._open.complete)
+        ended = self._close(unfinished=self._open is not None and not self._open.complete)
+        self._outliner = None
+        return ended
 
     def end_early(self) -> Pes | None:
         """The PID has gone quiet, so do not wait for the next start to end the open PES."""
@@ -114,8 +123,15 @@ class PesAssembler:
         return ended
 
     def take_traffic(self) -> Traffic:
-        traffic = Traffic(self._packets, self._scrambled_packets, self._oversized)
+        traffic = Traffic(
+            self._packets,
+            self._scrambled_packets,
+            self._oversized,
+            self._losses,
+            self._unplaced_losses,
+        )
         self._packets = self._scrambled_packets = self._oversized = 0
+        self._losses = self._unplaced_losses = 0
         return traffic
 
     def _walk(
@@ -146,6 +162,8 @@ class PesAssembler:
                 discontinuity = self._spliced or passed > spliced
                 self._open = _OpenPes(self._moment_at(row), discontinuity=discontinuity)
                 self._spliced, spliced = False, passed
+                if header & SCRAMBLED and not self._outliner:
+                    self._outliner = Outliner()
             self._extend(header, payloads[index * PAYLOAD_BYTES : end * PAYLOAD_BYTES], end - index)
         return spliced
 
@@ -157,6 +175,8 @@ class PesAssembler:
         if pes is None:
             return
         pes.packets += count
+        if self._outliner:
+            self._outliner.extend(header, run, count)
         if pes.packets > _MAX_PES_PACKETS:
             self._drop_oversized(pes)
         elif header & SCRAMBLED:
@@ -174,7 +194,7 @@ class PesAssembler:
     def _drop_oversized(self, pes: _OpenPes) -> None:
         self._oversized += 1
         self._spliced |= pes.discontinuity
-        self._open = None
+        self._open = self._outliner = None
         if not self._limit_logged:
             self._limit_logged = True
             _log.warning(
@@ -185,22 +205,45 @@ class PesAssembler:
 
     def _lose(self, loss: Loss) -> Pes | None:
         """Where the loss is known to hold a PES start, what follows it opens a PES of its own."""
+        self._losses += 1
+        self._unplaced_losses += self._open is None or self._outliner is None
         if self._open is None:
             return None
         before_start = 0 if self._open.complete else loss.before_start
         if before_start is None:
-            self._open.lose(loss.packets * PAYLOAD_BYTES, loss.corrupt)
+            self._lose_in(self._open, loss.packets, loss.corrupt)
             return None
         if before_start:
-            self._open.lose(before_start * PAYLOAD_BYTES, loss.corrupt)
+            self._lose_in(self._open, before_start, loss.corrupt)
         ended = self._close(unfinished=False)
         self._open = _OpenPes(self._moment_at(loss.row))
-        self._open.lose((loss.packets - before_start) * PAYLOAD_BYTES)
+        self._lose_in(self._open, loss.packets - before_start)
         return ended
+
+    def _lose_in(self, pes: _OpenPes, packets: int, corrupt: bytes = b"") -> None:
+        pes.lose(packets * PAYLOAD_BYTES, corrupt)
+        if self._outliner:
+            self._outliner.lose(packets)
 
     def _close(self, *, unfinished: bool) -> Pes | None:
         pes, self._open = self._open, None
-        if pes is None or (pes.is_remainder and not pes.gaps):
+        if pes is None:
+            return None
+        ended = self._assemble(pes, unfinished=unfinished)
+        is_scrambled = ended is not None and ended.scrambled
+        if self._outliner is None:
+            # Where a start packet is clear, only the whole PES shows that scrambling has set in.
+            self._outliner = Outliner() if is_scrambled else None
+            return ended
+        outline = self._outliner.close(is_scrambled=is_scrambled)
+        if ended is None or (pes.is_remainder and not outline.holes):
+            return ended
+        if outline.is_last:
+            self._outliner = None
+        return replace(ended, outline=outline)
+
+    def _assemble(self, pes: _OpenPes, *, unfinished: bool) -> Pes | None:
+        if pes.is_remainder and not pes.gaps:
             return None
         data, gaps = pes.data, pes.gaps
         intact = min(gaps) if gaps else len(data)

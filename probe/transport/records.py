@@ -19,6 +19,8 @@ class Moment(NamedTuple):
     """The part that passed at their jumps, while the whole multiplex was away."""
     input_flowing_s: float = 0.0
     """Since live input last paused. 0 in a recording."""
+    ticked_s: float = 0.0
+    """`time_s` without the guess of what has passed since the last tick. It never goes back."""
 
 
 class Delivered(NamedTuple):
@@ -59,6 +61,28 @@ class Gap:
     """What arrived in their place with the error flag. Only a decoder may read it."""
 
 
+class Hole(NamedTuple):
+    """Packets are missing from `offset` on, in an `Outline`."""
+
+    offset: int
+    packets: int
+    """Modulo 16, unless they came with the error flag."""
+    took_start: bool
+    """The PES packet before had ended, so the first of them began another."""
+
+
+class Outline(NamedTuple):
+    """A PES packet, as far as packet headers and adaptation fields show it."""
+
+    size: int
+    """In bytes, with its header and its holes."""
+    is_flagged: bool
+    """It has the random access indicator."""
+    holes: tuple[Hole, ...]
+    is_last: bool
+    """Its PID has been clear for long, and gets no more outlines until it is scrambled again."""
+
+
 @dataclass(frozen=True, slots=True)
 class Pes:
     """The payload of one video PES packet, without the packets that were lost or flagged."""
@@ -77,6 +101,8 @@ class Pes:
     """Then all of it is one gap."""
     moment: Moment | None = field(default=None, compare=False)
     """Of its first packet. None for input that is no transport stream."""
+    outline: Outline | None = field(default=None, compare=False)
+    """Only where the PID is scrambled, or lately was."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,10 +133,16 @@ class Traffic:
     packets: int = 0
     scrambled_packets: int = 0
     oversized_pes: int = 0
+    losses: int = 0
+    """Breaks of the continuity counter."""
+    unplaced_losses: int = 0
+    """Those of them that fell in no `Outline`."""
 
     def __add__(self, other: "Traffic") -> "Traffic":
         return Traffic(
             self.packets + other.packets,
             self.scrambled_packets + other.scrambled_packets,
             self.oversized_pes + other.oversized_pes,
+            self.losses + other.losses,
+            self.unplaced_losses + other.unplaced_losses,
         )

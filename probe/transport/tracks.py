@@ -2,6 +2,9 @@
 
 A PID that no PMT names but whose PES packets have a video stream id is a stray. Its packets are
 held until a PMT claims it. If the tables stay missing, it becomes a service with no number.
+
+Scrambling hides the stream id. A scrambled PID is a stray if it carries a PCR, and becomes a
+service only if the sizes of its PES packets vary as those of pictures do.
 """
 
 from collections import deque
@@ -23,6 +26,9 @@ MAX_HELD_BYTES = 4 << 20
 ASSEMBLED_CODECS = frozenset({None, "h264", "hevc", "mpeg2video"})
 """Those that the video stage reads, and None for an unnamed one. Other video is only counted."""
 _FIRST_STREAM_PID = 0x10
+_FEWEST_OUTLINES = 12
+_PICTURE_SIZE_RATIO = 3
+"""Among pictures, the largest is over so many times the median. Sound is far more even."""
 
 
 @dataclass(slots=True)
@@ -36,6 +42,15 @@ class _Track:
     held: deque[Pes] = field(default_factory=deque)
     held_bytes: int = 0
     active: bool = True
+
+    def holds_video(self, fewest_pes: int) -> bool:
+        """A bit error in the PID of a packet, clear or scrambled, must not make a service of it."""
+        if sum(not pes.scrambled for pes in self.held) >= fewest_pes:
+            return True
+        outlines = (pes.outline for pes in self.held if pes.outline)
+        sizes = sorted(outline.size for outline in outlines if not outline.holes)
+        is_enough = len(sizes) >= _FEWEST_OUTLINES
+        return is_enough and sizes[-1] > _PICTURE_SIZE_RATIO * sizes[len(sizes) // 2]
 
 
 class Tracks:
@@ -117,10 +132,9 @@ class Tracks:
         events = self.flush()
         if self._adopts:
             # One PES among other video is a packet whose PID took a bit error.
-            most = max((len(track.held) for track in self._tracks.values()), default=0)
-            fewest = 2 if self.video_pids or most > 1 else 1
+            has_video = any(each.listed or each.holds_video(2) for each in self._tracks.values())
             for track in self._tracks.values():
-                track.listed |= len(track.held) >= fewest
+                track.listed |= track.holds_video(2 if has_video else 1)
         return events + self._announce()
 
     def retire_idle_strays(self) -> list[Event]:
@@ -151,15 +165,23 @@ class Tracks:
         batch = segment.batch
         if self._one_service and self.lineup.complete:
             return {}
-        firsts = []
-        for pid in batch.spans.keys() - self._known_pids - self._tracks.keys():
-            for row in segment.unit_starts(pid) if pid >= _FIRST_STREAM_PID else ():
+        unknown = batch.spans.keys() - self._known_pids - self._tracks.keys()
+        unknown = {pid for pid in unknown if pid >= _FIRST_STREAM_PID}
+        rows = _scrambled_pcr_rows(segment) if unknown else []
+        for pid in unknown:
+            for row in segment.unit_starts(pid):
                 packet = batch.packets.packet(row)
                 if not packet[3] & SCRAMBLED and starts_video(payload_of(packet)):
-                    firsts.append((row, pid))
+                    rows.append(row)
                     break
+        firsts: dict[int, int] = {}
+        for row in sorted(rows):
+            if (pid := int(batch.packets.pids[row])) in unknown:
+                firsts.setdefault(pid, row)
         room = MAX_STRAYS - sum(track.is_stray for track in self._tracks.values())
-        newcomers = {pid: Segment(batch, row, segment.stop) for row, pid in sorted(firsts)[:room]}
+        newcomers = {
+            pid: Segment(batch, row, segment.stop) for pid, row in [*firsts.items()][:room]
+        }
         self._tracks.update((pid, self._new_track(pid)) for pid in newcomers)
         return newcomers
 
@@ -168,12 +190,10 @@ class Tracks:
         track.active = True
         if track.listed:
             return [pes] if track.codec in ASSEMBLED_CODECS else []
-        if pes.scrambled:
-            return []  # a bit error in the PID of scrambled video must not make a service of it
         track.held.append(pes)
         track.held_bytes += len(pes.data)
         while len(track.held) > MAX_HELD_PES or track.held_bytes > MAX_HELD_BYTES:
-            if self._adopts:
+            if self._adopts and track.holds_video(len(track.held) // 2 + 1):
                 track.listed = True
                 return self._announce()
             track.held_bytes -= len(track.held.popleft().data)
@@ -204,3 +224,9 @@ class Tracks:
     def _collect_traffic(self, pid: int) -> None:
         traffic = self._tracks[pid].assembler.take_traffic()
         self._left_traffic[pid] = self._left_traffic.get(pid, Traffic()) + traffic
+
+
+def _scrambled_pcr_rows(segment: Segment) -> list[int]:
+    rows = segment.batch.pcr_rows
+    scrambled = rows[segment.batch.packets.headers[rows] & SCRAMBLED != 0].tolist()
+    return [row for row in scrambled if segment.start <= row < segment.stop]
