@@ -22,6 +22,7 @@ class InputCounters:
     rtp_duplicates: int | None = None
     rtp_malformed: int | None = None
     rtp_other_source: int | None = None
+    jitter_ms: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""Reading many datagrams at once, with their senders and the kernel's count of those dropped."""
+"""Reading many datagrams at once, with their senders, their arrivals and the kernel's drops."""
 
 import ctypes
 import errno
@@ -10,13 +10,22 @@ import struct
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Protocol
 
-SO_RXQ_OVFL = 40
+import numpy as np
+from numpy.typing import NDArray
+
+from probe.sources.jitter import Seconds
+
+SO_TIMESTAMPNS, SO_RXQ_OVFL = 35, 40
 _SLOTS = 256
 _SLOT_BYTES = 1 << 16
 _DROP_COUNT = struct.Struct("I")
-_CONTROL_BYTES = socket.CMSG_SPACE(_DROP_COUNT.size)
+_STAMP = struct.Struct("ll")
+"""Seconds and nanoseconds. This option keeps to `long`, also where time_t has grown."""
+_STAMP_SPACE = socket.CMSG_SPACE(_STAMP.size)
+_CONTROL_BYTES = _STAMP_SPACE + socket.CMSG_SPACE(_DROP_COUNT.size)
 _NAME_BYTES = 28
 """Of a sockaddr_in6, the longer kind."""
 _IPV4_NAME, _IPV6_NAME = struct.Struct("!2xH4s20x"), struct.Struct("!2xH4x16s4x")
@@ -31,6 +40,8 @@ class Burst:
     datagrams: list[bytes]
     drops_total: int
     """How many the socket had dropped before these, modulo 2**32."""
+    arrivals_s: Seconds | None
+    """When the kernel received each, by the wall clock. None if it does not tell."""
 
 
 class DatagramReader(Protocol):
@@ -40,8 +51,9 @@ class DatagramReader(Protocol):
 
 def datagram_reader(channel: socket.socket) -> DatagramReader:
     """`channel` must be non-blocking."""
-    with suppress(OSError):
-        channel.setsockopt(socket.SOL_SOCKET, SO_RXQ_OVFL, 1)
+    for option in (SO_RXQ_OVFL, SO_TIMESTAMPNS):
+        with suppress(OSError):
+            channel.setsockopt(socket.SOL_SOCKET, option, 1)
     try:
         return BatchReader(channel)
     except (AttributeError, OSError):
@@ -61,15 +73,19 @@ class PlainReader:
         self._channel = channel
 
     def read(self) -> list[Burst]:
-        bursts: list[Burst] = []
+        origins, datagrams, stamps = [], [], []
         for _ in range(_SLOTS):
             try:
                 datagram, control, _, name = self._channel.recvmsg(_SLOT_BYTES, _CONTROL_BYTES)
             except BlockingIOError:
                 break
-            drops_total = _DROP_COUNT.unpack(control[0][2])[0] if control else 0
-            _extend(bursts, self._packed(*name[:2]), datagram, drops_total)
-        return bursts
+            told = {kind: data for _, kind, data in control}
+            drops_total = int.from_bytes(told.get(SO_RXQ_OVFL, b""), sys.byteorder)
+            origins.append((self._packed(*name[:2]), drops_total))
+            datagrams.append(datagram)
+            stamps.append(told.get(SO_TIMESTAMPNS, b""))
+        arrivals_s = _seconds(np.frombuffer(b"".join(stamps), "l").reshape(-1, 2))
+        return _bursts(origins, datagrams, arrivals_s if all(stamps) else None)
 
     def _packed(self, host: str, port: int) -> bytes:
         family = self._channel.family
@@ -131,6 +147,18 @@ class BatchReader:
         words = memoryview(self._headers).cast("B").cast("I")
         first, step = MultiMessageHeader.msg_len.offset, ctypes.sizeof(MultiMessageHeader)
         self._lengths = words[first // words.itemsize :: step // words.itemsize]
+        # The kernel attaches the time stamp first, and then the count of drops.
+        self._stamps: NDArray[np.int_] = np.ndarray(
+            (_SLOTS, 2),
+            "l",
+            memoryview(self._controls),
+            socket.CMSG_LEN(0),
+            (_CONTROL_BYTES, _STAMP.size // 2),
+        )
+        self._stamp_space = 0
+        with suppress(OSError):
+            if channel.getsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS):
+                self._stamp_space = _STAMP_SPACE
         self._receive(0)  # Raises where the kernel or a sandbox lacks the call.
 
     def read(self) -> list[Burst]:
@@ -141,13 +169,14 @@ class BatchReader:
         lengths = self._lengths[:count].tolist()
         datagrams = [slots[at : at + length] for at, length in zip(starts, lengths, strict=True)]
         names, drops_total = self._names.raw[: count * _NAME_BYTES], self._drops_total(0)
+        arrivals_s = _seconds(self._stamps[:count]) if self._stamp_space else None
         if drops_total == self._drops_total(count - 1) and names == names[:_NAME_BYTES] * count:
-            return [Burst(names[:_NAME_BYTES], datagrams, drops_total)]
-        bursts: list[Burst] = []
-        for slot, datagram in enumerate(datagrams):
-            sender = names[slot * _NAME_BYTES : (slot + 1) * _NAME_BYTES]
-            _extend(bursts, sender, datagram, self._drops_total(slot))
-        return bursts
+            return [Burst(names[:_NAME_BYTES], datagrams, drops_total, arrivals_s)]
+        origins = [
+            (names[slot * _NAME_BYTES : (slot + 1) * _NAME_BYTES], self._drops_total(slot))
+            for slot in range(count)
+        ]
+        return _bursts(origins, datagrams, arrivals_s)
 
     def _receive(self, slots: int) -> int:
         ctypes.memmove(self._headers, self._fresh_headers, len(self._fresh_headers))
@@ -157,13 +186,24 @@ class BatchReader:
         return max(count, 0)
 
     def _drops_total(self, slot: int) -> int:
-        if not self._headers[slot].msg_hdr.msg_controllen:
+        if self._headers[slot].msg_hdr.msg_controllen <= self._stamp_space:
             return 0  # The kernel attaches no count until it has dropped something.
-        at = slot * _CONTROL_BYTES + socket.CMSG_LEN(0)
+        at = slot * _CONTROL_BYTES + self._stamp_space + socket.CMSG_LEN(0)
         return int(_DROP_COUNT.unpack_from(self._controls, at)[0])
 
 
-def _extend(bursts: list[Burst], sender: bytes, datagram: bytes, drops_total: int) -> None:
-    if not bursts or (bursts[-1].sender, bursts[-1].drops_total) != (sender, drops_total):
-        bursts.append(Burst(sender, [], drops_total))
-    bursts[-1].datagrams.append(datagram)
+def _seconds(stamps: NDArray[np.int_]) -> Seconds:
+    return np.asarray(stamps[:, 0] + stamps[:, 1] * 1e-9, np.float64)
+
+
+def _bursts(
+    origins: list[tuple[bytes, int]], datagrams: list[bytes], arrivals_s: Seconds | None
+) -> list[Burst]:
+    """`origins` has each datagram's sender and count of drops."""
+    bursts, start = [], 0
+    for (sender, drops_total), alike in groupby(origins):
+        part = slice(start, start + len([*alike]))
+        start = part.stop
+        times_s = None if arrivals_s is None else arrivals_s[part]
+        bursts.append(Burst(sender, datagrams[part], drops_total, times_s))
+    return bursts

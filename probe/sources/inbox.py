@@ -31,6 +31,7 @@ class Inbox:
         self._bytes = 0
         self._zeros = dict.fromkeys(counters, 0)
         self._counts = Counter(self._zeros)
+        self._jitter_s, self._jitter_samples = 0.0, 0
         self.cause: Cause | None = None
         """Set by the source: why it has no bytes to give, if it knows. Its next bytes clear it."""
         self.ended_s = math.inf
@@ -70,6 +71,12 @@ class Inbox:
         with self._lock:
             self._counts[counter] += amount
 
+    def note_jitter(self, total_s: float, samples: int) -> None:
+        """The sum of so many estimates. An interval reports their mean."""
+        with self._lock:
+            self._jitter_s += total_s
+            self._jitter_samples += samples
+
     def take(self, most_bytes: int = _CAPACITY_BYTES) -> Item | None:
         """The next item. Neighbouring chunks come joined, as analysis is cheaper in batches."""
         with self._lock:
@@ -93,4 +100,7 @@ class Inbox:
     def take_counters(self) -> InputCounters:
         with self._lock:
             counts, self._counts = self._counts, Counter(self._zeros)
-        return InputCounters(no_signal_cause=None, **counts)
+            total_s, samples = self._jitter_s, self._jitter_samples
+            self._jitter_s, self._jitter_samples = 0.0, 0
+        jitter_ms = round(1000 * total_s / samples, 3) if samples else None
+        return InputCounters(no_signal_cause=None, jitter_ms=jitter_ms, **counts)

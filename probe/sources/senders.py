@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
+from probe.sources.jitter import Seconds
 from probe.sources.rtp import Recogniser, Signature, rtp_payload
 from probe.transport.framing import has_sync_pattern
 
@@ -65,6 +66,8 @@ class Run(NamedTuple):
     datagrams: list[bytes]
     arrival_s: float
     has_payload: bool
+    received_s: Seconds | None = None
+    """When the kernel received each, on a clock of its own. `arrival_s` is when they were read."""
 
 
 class Follower:
@@ -84,14 +87,19 @@ class Follower:
         since_s = self.followed.heard_s if self._may_take_over(first.flow) else first.arrival_s
         return since_s + _TAKE_OVER_S
 
-    def offer(self, sender: bytes, datagrams: list[bytes], now_s: float) -> None:
+    def offer(
+        self, sender: bytes, datagrams: list[bytes], now_s: float, received_s: Seconds | None = None
+    ) -> None:
         recogniser = self._recognisers.pop(sender, None) or Recogniser()
         _remember(self._recognisers, sender, recogniser)
         for signature, group in groupby(datagrams, recogniser.signature):
             flow, run = self._flow(sender, signature), list(group)
             has_payload = flow.note(run, now_s)
             flow.waiting += has_payload
-            self._waiting.append(Run(flow, run, now_s, has_payload))
+            times_s = None
+            if received_s is not None:
+                times_s, received_s = received_s[: len(run)], received_s[len(run) :]
+            self._waiting.append(Run(flow, run, now_s, has_payload, times_s))
             self._waiting_bytes += sum(map(len, run))
 
     def take(self, now_s: float) -> Iterator[Run]:

@@ -1,5 +1,6 @@
 """How much time a transport stream has covered, by its own clocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,14 @@ _EVIDENCE_S = 0.6
 """Within this time the tables have come again."""
 _PCR_FIELD_BYTES = 7
 _BYTES_PER_S_WITHOUT_CLOCK = 1_000_000
+
+
+def pcrs_of(packets: Packets) -> Iterator[tuple[int, int]]:
+    """Each row that has a PCR, with its base."""
+    adapted = packets.headers & (ERROR_FLAG | HAS_ADAPTATION) == HAS_ADAPTATION
+    flagged = (packets.table[:, 4] >= _PCR_FIELD_BYTES) & (packets.table[:, 5] & HAS_PCR > 0)
+    for row in np.flatnonzero(adapted & flagged).tolist():
+        yield row, int.from_bytes(packets.packet(row)[6:11]) >> 7
 
 
 @dataclass(slots=True)
@@ -78,13 +87,11 @@ class StreamClock:
             self._jump = None
 
     def _read_pcrs(self, packets: Packets) -> None:
-        adapted = packets.headers & (ERROR_FLAG | HAS_ADAPTATION) == HAS_ADAPTATION
-        flagged = (packets.table[:, 4] >= _PCR_FIELD_BYTES) & (packets.table[:, 5] & HAS_PCR > 0)
-        for row in np.flatnonzero(adapted & flagged).tolist():
+        for row, ticks in pcrs_of(packets):
             if not self._has_pcr:
                 self._has_pcr = True
                 self._clocks.clear()
-            self._tick(int(packets.pids[row]), int.from_bytes(packets.packet(row)[6:11]) >> 7)
+            self._tick(int(packets.pids[row]), ticks)
 
     def _read_pes_stamps(self, packets: Packets) -> None:
         starts = packets.headers & (ERROR_FLAG | UNIT_START | SCRAMBLED) == UNIT_START

@@ -107,7 +107,7 @@ class UdpSource:
                     inbox.put(self._unpacker.take(-math.inf) + self._unpacker.interrupt())
                     inbox.count("socket_drops", drops)
                     inbox.mark(Break())
-                self._unpacker.offer(burst.sender, datagrams, now_s)
+                self._unpacker.offer(burst.sender, datagrams, now_s, burst.arrivals_s)
         return filled
 
     def _hand_on(self, inbox: Inbox, now_s: float) -> None:
@@ -116,5 +116,8 @@ class UdpSource:
         for counter, amount in unpacker.tally.items():
             inbox.count(counter, amount)
         unpacker.tally.clear()
+        for total_s, samples in unpacker.jitter:
+            inbox.note_jitter(total_s, samples)
+        unpacker.jitter.clear()
         inbox.put(stream)
         inbox.cause = unpacker.cause

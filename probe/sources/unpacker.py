@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
+from probe.sources.jitter import JitterSum, PcrJitter, RtpJitter
 from probe.sources.records import Cause
 from probe.sources.rtp import Signature, is_rtcp
 from probe.sources.rtp_order import RtpReorderer
@@ -25,6 +26,9 @@ class Unpacker:
         """Under the names of the report. The caller may clear it."""
         self.cause: Cause | None = None
         """Why the last datagrams gave no stream, unless they were only waiting their turn."""
+        self.jitter: list[JitterSum] = []
+        """Of the flow that is followed, if its times of reception are offered. Clear it too."""
+        self._jitter: RtpJitter | PcrJitter = PcrJitter()
         self._name_sender = name_sender
         self._follower = Follower()
         self._flow: Flow | None = None
@@ -64,12 +68,15 @@ class Unpacker:
             return []
         self.tally["source_changes"] += self._flow is not None
         self._flow = flow
+        self._jitter = RtpJitter() if flow.signature else PcrJitter()
         if flow.signature == self._numbered_by and not flow.has_clashed:
             return []  # The same RTP source from another port: its numbers go on.
         self._numbered_by = flow.signature
         return [self.interrupt()]
 
     def _unpack(self, run: Run) -> list[bytes]:
+        if run.received_s is not None:
+            self.jitter.append(self._jitter.add(run.datagrams, run.received_s))
         if run.flow.signature is None:
             return run.datagrams
         self.tally.update(dict.fromkeys(RTP_COUNTERS, 0))  # They apply, whatever the URL said.

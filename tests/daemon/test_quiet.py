@@ -170,7 +170,7 @@ def test_every_field_has_a_rule_or_is_known_to_need_none():
         *("state", "idle", "no_signal_cause", "width", "height", "intervals"),
         *("mos", "mos_uncertainty", "mos_scrambled", "wmber", "wmber_normalised", "damaged_share"),
     }
-    assert set(RULES) <= {*FIELDS, "jitter_ms"}
+    assert set(RULES) <= set(FIELDS)
 
 
 def test_a_field_without_a_rule_is_never_merged():
