@@ -57,6 +57,8 @@ class Monitor:
         """None until it has been recognised."""
         self.on_frame: Callable[[FrameScore, FrameMaps | None], None] | None = None
         self.shown_size: tuple[int, int] | None = None
+        self.is_radio = False
+        """The tables say so. Then its picture may stand for ever."""
         self.account = TimeAccount()
         self._is_partial = settings.decode == "partial"
         self._policy = Policy(
@@ -197,7 +199,7 @@ class Monitor:
 
     def _new_track(self, codec: Codec) -> Track[Weighing | Ticket]:
         if self._source is None or self._source.codec is not codec:
-            self._source = SourceMeter(codec, self.account.pace, self._look)
+            self._source = SourceMeter(codec, self._may_be_still, self._look)
         return Track(
             codec,
             self._policy,
@@ -207,6 +209,9 @@ class Monitor:
             self.account,
             self._source.take,
         )
+
+    def _may_be_still(self) -> bool:
+        return self.is_radio or self.account.pace.has_stills or self.account.pace.is_slow
 
     def _interrupt_source(self) -> None:
         if self._source:

@@ -9,7 +9,14 @@ import numpy as np
 
 from probe.cli.summary_table import format_summary
 from probe.errors import MissingExtraError, ProbeError
-from probe.lab.streams.demo import FRAME_RATE, FRAMES, Trial, make_stream, run_trials
+from probe.lab.streams.demo import (
+    FRAME_RATE,
+    FRAMES,
+    Trial,
+    make_stream,
+    run_source_trials,
+    run_trials,
+)
 from probe.lab.streams.scene import HEIGHT, WIDTH
 from probe.quality.records import FrameScore
 from probe.report.moments import WorstMoments
@@ -51,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
             from probe.report.page import ReportPage
         except ModuleNotFoundError as error:
             raise MissingExtraError("--report", "report") from error
-        page = ReportPage("A balloon at dusk, at four levels of loss")
+        page = ReportPage("A balloon at dusk, at four levels of loss, starved and black")
     pictured = WorstMoments(1)
 
     def on_frame(service: Service, score: FrameScore, maps: FrameMaps | None) -> None:
@@ -62,11 +69,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
     stream = make_stream()
     trials = list(run_trials(stream, on_frame if page or arguments.picture else None))
-    results = tuple(trial.result for trial in trials)
-    print(_as_json(trials) if arguments.json else _as_table(trials))
+    at_source = list(run_source_trials(on_frame if page else None))
+    print(_as_json(trials, at_source) if arguments.json else _as_table(trials, at_source))
     if page:
-        transport = sum((trial.transport for trial in trials), TransportCounters())
-        page.write(arguments.report, Summary(transport, results))
+        transport = sum((trial.transport for trial in trials + at_source), TransportCounters())
+        page.write(arguments.report, _summary(trials + at_source, transport))
     if arguments.picture:
         arguments.picture.write_bytes(to_png(np.hstack(pictured.worst_first[0].views())))
     if arguments.stream:
@@ -74,7 +81,11 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _as_json(trials: Sequence[Trial]) -> str:
+def _summary(trials: Sequence[Trial], transport: TransportCounters | None = None) -> Summary:
+    return Summary(transport, tuple(trial.result for trial in trials))
+
+
+def _as_json(trials: Sequence[Trial], at_source: Sequence[Trial]) -> str:
     services = [
         {
             **each.result.as_json(),
@@ -83,14 +94,16 @@ def _as_json(trials: Sequence[Trial]) -> str:
         }
         for each in trials
     ]
-    return json.dumps({"schema": SCHEMA, "services": services})
+    source_faults = [each.result.as_json() for each in at_source]
+    return json.dumps({"schema": SCHEMA, "services": services, "source_faults": source_faults})
 
 
-def _as_table(trials: Sequence[Trial]) -> str:
+def _as_table(trials: Sequence[Trial], at_source: Sequence[Trial]) -> str:
     *lighter, heaviest = (str(trial.dropped_packets) for trial in trials)
     return (
         f"Encoded {FRAMES / FRAME_RATE:g} s of {WIDTH}x{HEIGHT} video into "
         f"{trials[0].transport.packets:,} transport packets,\n"
-        f"and scored it with {', '.join(lighter)} and {heaviest} of them lost.\n\n"
-        + format_summary(Summary(None, tuple(trial.result for trial in trials)))
+        f"and scored it with {', '.join(lighter)} and {heaviest} of them lost.\n"
+        "The last two lose nothing: one has too few bits, and the other goes black.\n\n"
+        + format_summary(_summary([*trials, *at_source]))
     )

@@ -71,6 +71,7 @@ class ReportPage:
             title=printable(self._title),
             entries=sorted(entries, key=lambda entry: entry.history is None),
             transport=summary.transport,
+            pids=summary.pids,
             indicators=_INDICATORS,
             version=__version__,
         )
@@ -104,6 +105,7 @@ def _template() -> jinja2.Template:
         share="{:.1%}".format,
         grade=lambda mos: _GRADES[int(mos - 0.5)],
         wmber=_wmber_text,
+        figure=lambda value, form: "\N{EN DASH}" if value is None else format(value, form),
         jpeg=lambda picture: _data_url("image/jpeg", to_jpeg(picture)),
         plot=lambda history: _data_url("image/svg+xml", plot_history(history)),
     )

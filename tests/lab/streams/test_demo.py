@@ -14,7 +14,13 @@ def test_scores_fall_as_loss_rises_and_every_file_is_written(tmp_path, capsys):
     page, picture, stream = (tmp_path / name for name in ("a.html", "a.png", "a.ts"))
     files = ["--report", str(page), "--picture", str(picture), "--stream", str(stream)]
     assert main(["demo", "--json", *files]) == 0
-    clean, *damaged = json.loads(capsys.readouterr().out)["services"]
+    printed = json.loads(capsys.readouterr().out)
+    (clean, *damaged), (starved, black) = printed["services"], printed["source_faults"]
+    assert starved["mos"] == black["mos"] == clean["mos"]
+    assert max(starved["mos_overall"], black["mos_overall"]) < clean["mos_overall"] - 1
+    limits = [each["limited_by"] for each in (starved, black, damaged[-1])]
+    assert limits == ["coding", "black", "transmission"]
+    assert "limited by a black source" in page.read_text()
     assert (clean["wmber"], clean["frames"], clean["dropped_packets"]) == (1, 100, 0)
     assert all(level["wmber"] < 1 and level["dropped_packets"] for level in damaged)
     assert clean["mos"] > damaged[0]["mos"] > damaged[-1]["mos"]
