@@ -77,7 +77,9 @@ def _encoder_options(codec: str, size: str, gop: int, *, is_constant: bool) -> t
     kbps = round(_BITS_PER_PIXEL[codec] * width * height * _FRAME_RATE / 1000)
     options = ["-c:v", codec, "-g", str(gop), "-b:v", f"{kbps}k"]
     if is_constant:
-        options += [word for name in ("minrate", "maxrate", "bufsize") for word in (f"-{name}", f"{kbps}k")]
+        options += [
+            word for name in ("minrate", "maxrate", "bufsize") for word in (f"-{name}", f"{kbps}k")
+        ]
         options += ["-muxrate", f"{2 * kbps}k"]
     if codec == "libx264":
         options += ["-preset", "veryfast", "-nal-hrd", "cbr" if is_constant else "none"]
@@ -107,7 +109,9 @@ def _faults(chance: Random, size: str) -> Iterator[tuple[list[str], bool]]:
         (result,) = probe.analyze(path, decode="on-loss", no_faces=True).services
         in_file = result.black_s or 0, result.still_s or 0
         live, alarms = _as_daemon(path, _RULES)
-        errors = [abs(a - b) for found in (in_file, live) for a, b in zip(found, truth, strict=True)]
+        errors = [
+            abs(a - b) for found in (in_file, live) for a, b in zip(found, truth, strict=True)
+        ]
         pairs = truth, (_total(decoded, "black"), _total(decoded, "freeze")), in_file, live
         yield (
             [
@@ -122,8 +126,14 @@ def _faults(chance: Random, size: str) -> Iterator[tuple[list[str], bool]]:
 def _harmless(chance: Random, size: str) -> Iterator[tuple[list[str], bool]]:
     for (name, graph), codec in product(_HARMLESS.items(), _CODECS):
         clip, options = chance.choice(_CLIPS), _encoder_options(codec, size, 25, is_constant=False)
-        (black_s, still_s), alarms = _as_daemon(_stream(Recipe(clip, size, graph, options))[0], AlarmRules())
-        row = [f"{name}, {clip}, {codec}", f"{black_s:.1f} / {still_s:.1f}", ", ".join(alarms) or "none"]
+        (black_s, still_s), alarms = _as_daemon(
+            _stream(Recipe(clip, size, graph, options))[0], AlarmRules()
+        )
+        row = [
+            f"{name}, {clip}, {codec}",
+            f"{black_s:.1f} / {still_s:.1f}",
+            ", ".join(alarms) or "none",
+        ]
         yield row, not alarms
 
 

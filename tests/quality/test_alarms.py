@@ -1,6 +1,7 @@
 import pytest
 
 from probe.quality.alarms import AlarmChange, AlarmRules, Alarms, Observation
+from probe.quality.records import DeadTime
 
 
 def flips(intervals, **rules):
@@ -132,3 +133,13 @@ def test_video_lost_belongs_to_its_service_and_leaves_with_it():
     assert alarms.update([dark, good], 0) == [AlarmChange("video_lost", True, 1, "One")]
     assert (alarms.raised(1), alarms.raised(2)) == ({"video_lost"}, set())
     assert alarms.update([good], 0) == [AlarmChange("video_lost", False, 1, "One")]
+
+
+def dead(*periods):
+    return [([Observation(1, "One", "ok", 4.7, dead=each)], 0) for each in periods]
+
+
+def test_a_dead_source_s_alarm_stands_while_the_source_is_unknown_or_being_checked():
+    black, alive = DeadTime(10, 10, black_run_s=8), DeadTime(0, 0)
+    doubts = [DeadTime()] * 3 + [DeadTime(0, 0, is_provisional=True)] * 3
+    assert flips(dead(black, *doubts, *[alive] * 3)) == [(0, "black", True), (9, "black", False)]

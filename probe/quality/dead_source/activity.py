@@ -22,7 +22,7 @@ _FLAT_COMPLEXITY = 100.0
 _SUSPECT_LEAST, _SUSPECT_MEDIAN = 0.05, 0.4
 """The median may be high in a still, where most anchors go on refining a coarse I picture."""
 _NO_CHANGE = 0.001
-_NEW_PICTURE_FACTOR = 2.0
+_STEADY_FACTOR, _NEW_PICTURE_FACTOR = 1.002, 2.0
 
 
 class Second(NamedTuple):
@@ -32,8 +32,8 @@ class Second(NamedTuple):
     """An anchor hardly changed the picture, or the picture has next to no detail."""
     has_cut: bool
     """An I picture was much simpler than the one before, or much less so."""
-    has_large_frame: bool
-    """A predicted one was large enough to replace the picture, as in a slide show."""
+    may_have_new_picture: bool
+    """As in a slide show: a predicted one was large, or an I picture broke a run of equal ones."""
 
 
 class ActivityMeter:
@@ -42,7 +42,7 @@ class ActivityMeter:
         self._anchor_time: int | None = None
         self._intra = 0.0
         """The complexity of the last I picture."""
-        self._intra_has_jumped = False
+        self._intra_is_steady = self._intra_has_moved = self._intra_has_jumped = False
         self._predicted: list[float] = []
         self._has_anchor = False
         self._open_s = 0.0
@@ -65,6 +65,8 @@ class ActivityMeter:
         if frame.header.type == "I":
             less, more = sorted((self._intra, complexity))
             self._intra_has_jumped |= more > _NEW_PICTURE_FACTOR * max(less, _FLAT_COMPLEXITY)
+            was_steady, self._intra_is_steady = self._intra_is_steady, more <= _STEADY_FACTOR * less
+            self._intra_has_moved |= was_steady and not self._intra_is_steady
             self._intra = complexity
         else:
             self._predicted.append(complexity)
@@ -79,8 +81,8 @@ class ActivityMeter:
             change,
             is_flat or is_calm,
             self._intra_has_jumped,
-            not is_flat and _NEW_PICTURE_FACTOR * max(predicted) > whole,
+            not is_flat and (self._intra_has_moved or _NEW_PICTURE_FACTOR * max(predicted) > whole),
         )
         self._predicted, self._open_s = [], 0.0
-        self._has_anchor = self._intra_has_jumped = False
+        self._has_anchor = self._intra_has_moved = self._intra_has_jumped = False
         return second

@@ -41,7 +41,7 @@ class Stretch:
     is_unchanging: bool = True
     """So the headers say, of each of its seconds."""
     is_awaited: bool = False
-    """It is probably dead, and will soon be known to be. Reports wait for that."""
+    """Its second look will come soon, and reports wait for that."""
     has_ended: bool = False
     verdict: Verdict = ALIVE
 

@@ -25,10 +25,10 @@ from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.syntax.codec import Codec
 
 _CHECK_S, _RAREST_S = 1.9, 30.0
-_LONGEST_CHECK_S = 8.0
+_LONGEST_CHECK_S = 6.0
 """No report waits longer for a second look."""
 _ENTRY_WAIT_S = 2.1
-_UNCHANGING = 0.015
+_UNCHANGING = 0.03
 """Of `Second.change`. A calm scene seldom falls so low."""
 _NEWS_FACTOR = 4
 _RECENT_SECONDS = 3
@@ -103,10 +103,8 @@ class DeadSourceWatch:
             is_news = self._is_news(second, stretch)
             if is_news or stretch is None:
                 stretch, chosen = self._begin_afresh(is_checked=is_news), None
-            is_unchanging = second.change <= _UNCHANGING
-            is_checking = stretch.is_fresh and self._now_s - self._checked_s < _LONGEST_CHECK_S
-            stretch.is_unchanging &= is_unchanging
-            stretch.is_awaited = is_checking and is_unchanging
+            stretch.is_unchanging &= second.change <= _UNCHANGING
+            stretch.is_awaited &= self._now_s - self._checked_s < _LONGEST_CHECK_S
             if chosen:
                 self._look_at(chosen, stretch)
         elif stretch and had_lapsed:
@@ -119,16 +117,15 @@ class DeadSourceWatch:
         if second.has_cut:
             return True
         if stretch and stretch.verdict.is_dead:
-            return second.has_large_frame or second.change > _NEWS_FACTOR * max(self._changes)
+            return second.may_have_new_picture or second.change > _NEWS_FACTOR * max(self._changes)
         is_rested = self._now_s - self._looked_s >= _RAREST_S
         return (stretch is None and is_rested) or self._has_stopped_changing(second)
 
     def _has_stopped_changing(self, second: Second) -> bool:
         """In this very second, so that one stop is news only once."""
         changes, change = self._changes, second.change
-        if not changes or change > _UNCHANGING:
-            return False
-        return 2 * change < changes[-1] and _NEWS_FACTOR * change < median_low(changes)
+        has_fallen = bool(changes) and 2 * change < changes[-1]
+        return has_fallen and _NEWS_FACTOR * change < median_low(changes)
 
     # The stretches
 
@@ -138,7 +135,7 @@ class DeadSourceWatch:
         self._end_stretch(start_s)
         if is_checked:
             self._checked_s = self._look_due_s = self._now_s
-        return self._begin(Stretch(start_s, self._now_s, is_fresh=True))
+        return self._begin(Stretch(start_s, self._now_s, is_fresh=True, is_awaited=is_checked))
 
     def _begin(self, stretch: Stretch) -> Stretch:
         unsettled = self._verdicts.unsettled

@@ -14,7 +14,7 @@ from probe.video.damage.reach import AssessedFrame
 from probe.video.frames.coded import CodedFrame
 
 _MAX_FRAMES = 32
-_SAMPLED_NON_REFERENCES = 2
+_SAMPLED_NON_REFERENCES = 4
 
 
 class _State(Enum):

@@ -225,9 +225,9 @@ def test_an_intact_frame_that_the_viewer_withholds_is_wholly_damaged():
     assert (bench.places("frozen"), withheld.reach[:2]) == ([1], (1, 1.0))
 
 
-def test_an_audit_decodes_the_references_and_two_other_frames_of_one_gop_in_each_interval():
-    log = Bench(audit_interval_s=60).take("I0 P3 b1 b2 P5 b4 I6 P7").log
-    assert log == "a0 a3 a1 a2 a5 a>"
+def test_an_audit_decodes_the_references_and_four_other_frames_of_one_gop_in_each_interval():
+    log = Bench(audit_interval_s=60).take("I0 P4 b1 b2 b3 P7 b5 b6 I8 P9").log
+    assert log == "a0 a4 a1 a2 a3 a7 a5 a>"
     starts = Bench(audit_interval_s=1).take(clean(0, 70)).log.split()[::11]
     assert starts == ["a0", "a30", "a60"]
 
