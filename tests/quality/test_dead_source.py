@@ -172,7 +172,11 @@ def test_a_programme_that_only_looks_dead_raises_no_alarm_and_keeps_its_score(na
 
 @pytest.mark.parametrize(
     "options",
-    [{"rate": Fraction(2)}, {"times": range(0, 30_000, 100)}, {"muxer": {"mpegts_service_type": "2"}}],
+    [
+        {"rate": Fraction(2)},
+        {"times": range(0, 30_000, 100)},
+        {"muxer": {"mpegts_service_type": "2"}},
+    ],
     ids=["two a second", "single pictures", "by the SDT"],
 )
 def test_radio_with_a_picture_is_no_dead_source(options):
