@@ -23,6 +23,12 @@ class _Recorder:
     def __init__(self) -> None:
         self.sent: defaultdict[str, list[Message]] = defaultdict(list)
 
+    def start(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
     def send(self, kind: str, payloads: Sequence[Message]) -> None:
         self.sent[kind] += payloads
 

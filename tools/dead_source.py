@@ -3,7 +3,8 @@
     python -m tools.dead_source [--seed N] [--size WxH]
 
 Each stream is a clip of the corpus, a fault of 10 to 60 s, and the clip again. The daemon's figures
-are the sums of its reports, on simulated time. Programmes that only look dead follow. The exit
+are the sums of its reports, on simulated time; a still must alarm 5 s before its end.
+Programmes that only look dead follow. The exit
 status is 1 if a figure is off by over 5 s, or an alarm is missing or false.
 """
 
@@ -28,8 +29,6 @@ _CLIP_S, _FRAME_RATE = 5, 25
 _CLIPS = ("FourPeople", "Kimono", "Yan", "Traffic", "RaceHorsesC", "BasketballPass")
 _CODECS = ("libx264", "libx265", "mpeg2video")
 _BITS_PER_PIXEL = {"libx264": 0.2, "libx265": 0.12, "mpeg2video": 0.4}
-_RULES = AlarmRules(still_after_s=9)
-"""So that each still of the table is long enough to alarm."""
 _HARMLESS = {
     "A fade through 3 s of black": "[0]fade=out:st=3:d=2,tpad=stop=75[a];[1]fade=in:d=2[b]",
     "A dark scene of 20 s": "[0]lutyuv=y=16+(val-16)/11,loop=3:125,setpts=N/25/TB[a];[1]null[b]",
@@ -108,7 +107,7 @@ def _faults(chance: Random, size: str) -> Iterator[tuple[list[str], bool]]:
         decoded = _ffmpeg("-i", path, "-vf", "blackdetect,freezedetect", "-f", "null", "-")
         (result,) = probe.analyze(path, decode="on-loss", no_faces=True).services
         in_file = result.black_s or 0, result.still_s or 0
-        live, alarms = _as_daemon(path, _RULES)
+        live, alarms = _as_daemon(path, AlarmRules(still_after_s=seconds - _LIMIT_S))
         errors = [
             abs(a - b) for found in (in_file, live) for a, b in zip(found, truth, strict=True)
         ]

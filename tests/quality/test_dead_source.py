@@ -1,6 +1,7 @@
 """Streams whose black and still seconds are known from how they were made."""
 
 import functools
+import json
 from fractions import Fraction
 from itertools import chain, repeat
 
@@ -27,6 +28,7 @@ ENCODINGS = {
     "h264-10-bit": Encoding("libx264", x264("keyint=25:crf=24").options, "yuv420p10le"),
     "hevc": x265("keyint=50:crf=26"),
     "hevc-padded": x265("keyint=25:bitrate=400:vbv-maxrate=400:vbv-bufsize=400:strict-cbr=1"),
+    "hevc-padded-long-gop": x265("bitrate=150:vbv-maxrate=150:vbv-bufsize=150:strict-cbr=1"),
     "mpeg2": mpeg2(),
     "mpeg2-padded": Encoding("mpeg2video", {"bf": "2", **CONSTANT_RATE}),
 }
@@ -129,6 +131,11 @@ def test_a_still_alarms_only_after_a_minute_and_is_looked_at_ever_less():
     assert len(looks) <= 10
 
 
+@pytest.mark.parametrize("encoding", ["h264-padded", "h264-long-gop", "hevc-padded-long-gop"])
+def test_the_encoder_s_refreshing_of_a_still_does_not_break_its_run(encoding):
+    assert result_of(faulty("still", encoding, 24)).dead.still_run_s == pytest.approx(24, abs=2.5)
+
+
 def test_the_time_that_a_still_must_last_is_configurable():
     assert live(faulty("still"))[1] == []
     assert live(faulty("still"), still_after_s=10)[1][0][:2] == ("still", "raised")
@@ -201,6 +208,14 @@ def test_a_suspicion_that_cannot_be_checked_is_unknown_and_not_good():
     reports, changes = live(faulty("black"), decode="never")
     assert (reports[0]["black_s"], changes) == (0, [])
     assert [reports[4][name] for name in ("black_s", "still_s", "mos_overall")] == [None] * 3
+
+
+def test_the_real_daemon_has_its_worker_look(cli, tmp_path):
+    path = tmp_path / "black.ts"
+    path.write_bytes(encoded(held(frame_of(16), 6)))
+    done = cli("run", "--input", path, "--interval", 1)
+    reports = [json.loads(line) for line in done.stdout.splitlines()]
+    assert total(reports, "black_s") == pytest.approx(6, abs=1.5), done.stderr
 
 
 def test_no_capture_is_dead_but_the_slate_is_still(corpus):

@@ -16,6 +16,10 @@ from probe.quality.dead_source.sights import are_same, is_black
 from probe.video.damage.jobs import Look, Sight
 
 
+_BRIDGED_S = 3.0
+"""A run goes on over so long a gap, such as a burst of refinement leaves."""
+
+
 class Verdict(NamedTuple):
     black_since_s: float | None = None
     still_since_s: float | None = None
@@ -58,8 +62,8 @@ class Verdicts:
         """Their verdicts are provisional. Append each new stretch."""
         self._latest = ALIVE
         self._sight: Sight | None = None
-        self._end_s = 0.0
-        """Of the last settled stretch, with the last picture seen."""
+        """The last picture seen."""
+        self._last_dead, self._dead_until_s = ALIVE, 0.0
 
     def update(self) -> None:
         unsettled = self.unsettled
@@ -76,16 +80,21 @@ class Verdicts:
     def _settle(self, stretch: Stretch) -> None:
         if stretch.first and stretch.second:
             stretch.verdict = self._judge(stretch, stretch.first.sight, stretch.second.sight)
+            since_s = stretch.verdict.still_since_s
+            if since_s is not None and since_s < stretch.start_s:
+                stretch.start_s = self._dead_until_s  # the run has bridged any gap
             self._sight = stretch.second.sight
         else:
             stretch.verdict = ALIVE if stretch.is_fresh else self._latest
-        self._latest, self._end_s = stretch.verdict, stretch.end_s
+        self._latest = stretch.verdict
+        if stretch.verdict.is_dead:
+            self._last_dead, self._dead_until_s = stretch.verdict, stretch.end_s
         stretch.first = stretch.second = None
 
     def _judge(self, stretch: Stretch, first: Sight | None, second: Sight | None) -> Verdict:
         if first is None or second is None:
             return Verdict(is_unknown=stretch.is_unchanging)
-        before = self._latest if stretch.start_s == self._end_s else ALIVE
+        before = self._last_dead if stretch.start_s - self._dead_until_s <= _BRIDGED_S else ALIVE
         goes_on = self._sight is not None and are_same(self._sight, first)
         black_since_s = still_since_s = None
         if is_black(first) and is_black(second):

@@ -7,12 +7,13 @@ has single pictures decoded, and `stretches` judges the time between two such *l
   is reached, so a short suspicion is free.
 - Without news, looks grow rarer, down to one in `_RAREST_S`.
 - A look waits for an entry point, which is one picture to decode. Only if those are far apart, and
-  the headers show next to no change, is the GOP decoded up to the latest picture.
+  the source is probably dead, is the GOP decoded up to the latest picture.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable
+from enum import Enum, auto
 from statistics import median_low
 from typing import NamedTuple
 
@@ -40,6 +41,13 @@ _SLOWEST_VIDEO_PERIOD = TICKS_PER_S / 7
 Looker = Callable[[Codec, View], Look]
 
 
+class _News(Enum):
+    WEAK = auto()
+    """A calm scene gives the same. Strong news starts its check anew."""
+    STRONG = auto()
+    """The picture has stopped, or a dead one may have changed. Nothing disturbs its check."""
+
+
 class _Chosen(NamedTuple):
     """A picture to look at, unless its second turns out to have news, which may lie before it."""
 
@@ -56,6 +64,8 @@ class DeadSourceWatch:
         self._changes: deque[float] = deque(maxlen=_RECENT_SECONDS)
         self._stretch: Stretch | None = None
         """The latest, while the suspicion lasts."""
+        self._news: _News | None = None
+        """What began the latest fresh stretch."""
         self._chosen: _Chosen | None = None
         self._first_view: View | None = None
         """For the first look of a fresh stretch."""
@@ -81,7 +91,7 @@ class DeadSourceWatch:
         if self._stretch and not self._has_lapsed:
             self._stretch.end_s = self._now_s
             if self._chosen is None and self._now_s >= self._look_due_s:
-                self._choose_view(frame)
+                self._choose_view(frame, self._stretch)
 
     def interrupt(self) -> None:
         """The video has stopped."""
@@ -100,9 +110,9 @@ class DeadSourceWatch:
         stretch, chosen, self._chosen = self._stretch, self._chosen, None
         self._has_lapsed, had_lapsed = not second.is_suspect, self._has_lapsed
         if second.is_suspect:
-            is_news = self._is_news(second, stretch)
-            if is_news or stretch is None:
-                stretch, chosen = self._begin_afresh(is_checked=is_news), None
+            news = self._news_in(second, stretch)
+            if news or stretch is None:
+                stretch, chosen = self._begin_afresh(news), None
             stretch.is_unchanging &= second.change <= _UNCHANGING
             stretch.is_awaited &= self._now_s - self._checked_s < _LONGEST_CHECK_S
             if chosen:
@@ -113,13 +123,18 @@ class DeadSourceWatch:
             stretch.end_s = max(self._second_start_s, stretch.start_s)
         self._changes.append(second.change)
 
-    def _is_news(self, second: Second, stretch: Stretch | None) -> bool:
-        if second.has_cut:
-            return True
+    def _news_in(self, second: Second, stretch: Stretch | None) -> _News | None:
         if stretch and stretch.verdict.is_dead:
-            return second.may_have_new_picture or second.change > _NEWS_FACTOR * max(self._changes)
+            has_risen = second.change > _NEWS_FACTOR * max(self._changes)
+            has_moved = has_risen or second.has_cut or second.may_have_new_picture
+            return _News.STRONG if has_moved else None
+        is_checking = stretch is not None and stretch.is_awaited
+        if is_checking and self._news is _News.STRONG:
+            return None
+        if self._has_stopped_changing(second) or (is_checking and second.has_cut):
+            return _News.STRONG
         is_rested = self._now_s - self._looked_s >= _RAREST_S
-        return (stretch is None and is_rested) or self._has_stopped_changing(second)
+        return _News.WEAK if second.has_cut or (stretch is None and is_rested) else None
 
     def _has_stopped_changing(self, second: Second) -> bool:
         """In this very second, so that one stop is news only once."""
@@ -129,13 +144,14 @@ class DeadSourceWatch:
 
     # The stretches
 
-    def _begin_afresh(self, *, is_checked: bool) -> Stretch:
+    def _begin_afresh(self, news: _News | None) -> Stretch:
         before = self._stretch
         start_s = max(self._second_start_s, before.start_s if before else 0)
         self._end_stretch(start_s)
-        if is_checked:
+        self._news = news
+        if news:
             self._checked_s = self._look_due_s = self._now_s
-        return self._begin(Stretch(start_s, self._now_s, is_fresh=True, is_awaited=is_checked))
+        return self._begin(Stretch(start_s, self._now_s, is_fresh=True, is_awaited=bool(news)))
 
     def _begin(self, stretch: Stretch) -> Stretch:
         unsettled = self._verdicts.unsettled
@@ -152,10 +168,14 @@ class DeadSourceWatch:
 
     # The looks
 
-    def _choose_view(self, frame: CodedFrame) -> None:
-        is_unchanging = self._changes[-1] <= _UNCHANGING
+    def _is_probably_dead(self, stretch: Stretch) -> bool:
+        has_strong_news = stretch.is_fresh and self._news is _News.STRONG
+        return has_strong_news or stretch.verdict.is_dead or self._changes[-1] <= _UNCHANGING
+
+    def _choose_view(self, frame: CodedFrame, stretch: Stretch) -> None:
         entries_are_rare = max(self._gop_s, self._now_s - self._entry_s) > _ENTRY_WAIT_S
-        if view := self._views.of(frame, entry_only=not (is_unchanging and entries_are_rare)):
+        any_frame = entries_are_rare and self._is_probably_dead(stretch)
+        if view := self._views.of(frame, entry_only=not any_frame):
             self._chosen = _Chosen(view, self._now_s)
 
     def _look_at(self, chosen: _Chosen, stretch: Stretch) -> None:
@@ -168,9 +188,7 @@ class DeadSourceWatch:
         self._end_stretch(chosen.time_s)
         self._begin(Stretch(chosen.time_s, self._now_s, is_fresh=False, first=stretch.second))
         self._verdicts.update()
-        may_be_dead = stretch.is_unchanging or stretch.verdict.is_dead
-        pause_s = (chosen.time_s - self._checked_s) * (
-            _SLOW_GROWTH if may_be_dead else _FAST_GROWTH
-        )
+        growth = _SLOW_GROWTH if self._is_probably_dead(stretch) else _FAST_GROWTH
+        pause_s = (chosen.time_s - self._checked_s) * growth
         self._looked_s = chosen.time_s
         self._look_due_s = chosen.time_s + min(max(pause_s, _CHECK_S), _RAREST_S)
