@@ -111,7 +111,8 @@ def test_the_daemon_s_reports_add_up_to_the_fault_and_each_has_its_own_part(inte
     for report in reports:
         end_s = report["time"] - 1.8e9
         inside_s = max(min(end_s, 15) - max(end_s - report["duration"], 3), 0)
-        assert report["black_s"] == pytest.approx(inside_s, abs=1.3)
+        is_at_an_end = not 5 < end_s < 15 or interval > 1
+        assert report["black_s"] == pytest.approx(inside_s, abs=1.3 if is_at_an_end else 0.2)
 
 
 def test_black_raises_its_own_alarm_alone_and_pictures_clear_it():

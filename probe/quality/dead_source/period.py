@@ -1,6 +1,5 @@
 """One period's dead time, from the verdicts on the stretches that lie in it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from probe.quality.dead_source.stretches import Stretch, Verdicts
@@ -16,7 +15,7 @@ _JOINING_S, _SLATE_S = 2.0, 60.0
 class DeadPeriod:
     start_s: float
     end_s: float
-    stretches: Sequence[Stretch]
+    stretches: list[Stretch]
     verdicts: Verdicts
 
     @property

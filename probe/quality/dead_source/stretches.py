@@ -15,7 +15,6 @@ from typing import NamedTuple
 from probe.quality.dead_source.sights import are_same, is_black
 from probe.video.damage.jobs import Look, Sight
 
-
 _BRIDGED_S = 3.0
 """A run goes on over so long a gap, such as a burst of refinement leaves."""
 

@@ -33,6 +33,7 @@ _UNCHANGING = 0.03
 """Of `Second.change`. A calm scene seldom falls so low."""
 _NEWS_FACTOR = 4
 _RECENT_SECONDS = 3
+_MOST_PERIODS_IN_A_SECOND = 16
 _SLOW_GROWTH, _FAST_GROWTH = 0.5, 4
 """The pause before the next look, in multiples of the time since the last news."""
 _SLOWEST_VIDEO_PERIOD = TICKS_PER_S / 7
@@ -75,6 +76,8 @@ class DeadSourceWatch:
         self._entry_s = self._gop_s = self._look_due_s = 0.0
         self._checked_s = self._looked_s = -math.inf
         self._in_period: list[Stretch] = []
+        self._taken: deque[DeadPeriod] = deque(maxlen=_MOST_PERIODS_IN_A_SECOND)
+        """Those that ended in the open second, where a stretch may yet turn out to begin."""
 
     def take(self, frame: CodedFrame, *, starts_sequence: bool, may_be_still: bool) -> None:
         """In coded order. With `may_be_still`, the service is known to send single pictures."""
@@ -88,6 +91,7 @@ class DeadSourceWatch:
             else:
                 self._note_second(second)
             self._second_start_s = self._now_s
+            self._taken.clear()
         if self._stretch and not self._has_lapsed:
             self._stretch.end_s = self._now_s
             if self._chosen is None and self._now_s >= self._look_due_s:
@@ -100,6 +104,7 @@ class DeadSourceWatch:
     def take_period(self) -> DeadPeriod:
         period = DeadPeriod(self._period_start_s, self._now_s, self._in_period, self._verdicts)
         self._period_start_s = self._now_s
+        self._taken.append(period)
         self._in_period = [self._stretch] if self._stretch else []
         return period
 
@@ -157,6 +162,8 @@ class DeadSourceWatch:
         unsettled = self._verdicts.unsettled
         self._in_period = [s for s in self._in_period if s.verdict != ALIVE or s in unsettled]
         self._in_period.append(stretch)
+        for period in self._taken:
+            period.stretches.append(stretch)
         unsettled.append(stretch)
         self._stretch = stretch
         return stretch
