@@ -24,7 +24,6 @@ _SHORTEST_INTERVAL_S = 2.0
 _MAX_REPORTS_PER_S = 1000
 _STEP_S = 0.02
 _PICTURE_AFTER_S = 20.0
-_PICTURE_COLOURS = 128
 
 
 def play(settings: BrokerSettings, receivers: int, stop: threading.Event) -> None:
@@ -62,13 +61,18 @@ def staged(directory: Path, receivers: int, port: int | None = None) -> Iterator
 
 
 def take_picture(url: str, path: Path) -> None:
-    """Of the top of the overview, once the receivers have some history."""
+    """Of the overview down to its third receiver, once they have some history."""
     time.sleep(_PICTURE_AFTER_S)
     with chromium() as browser:
-        page = browser.new_page(viewport={"width": 1280, "height": 1000})
+        page = browser.new_page(viewport={"width": 1320, "height": 1200})
         page.goto(url)
+        bottom = page.evaluate(
+            "[...document.querySelectorAll('#worst tr')].slice(0, 4).pop()"
+            ".getBoundingClientRect().bottom"
+        )
         picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(_PICTURE_COLOURS, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+    picture = picture.crop((0, 0, picture.width, round(bottom)))
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1).save(path, optimize=True)
 
 
 def main() -> None:

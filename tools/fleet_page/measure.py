@@ -53,6 +53,8 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         views_s = [each.result().raise_for_status().elapsed.total_seconds() for each in views]
         return {
             "reports_per_s": round(sent.reports / sent.elapsed_s),
+            "unread": expected - _messages_read(client),
+            "connections": serve.log().count("subscribed to"),
             "steady": complete and max(behind_s, late_s) < _STEADY_S,
             "behind_s": round(behind_s, 1),
             "simulator_late_s": round(late_s, 1),

@@ -133,8 +133,9 @@ class StagedReceiver:
 
 @cache
 def _healthy_report() -> Payload:
-    """It has every field that a real one has."""
-    return dict(SimulatedReceiver(0, 10.0, "", seed=0, labels={}).interval(0, 0.0))["report"]
+    """It has every field that a real tuner's has."""
+    report = dict(SimulatedReceiver(0, 10.0, "", seed=0, labels={}).interval(0, 0.0))["report"]
+    return {name: value for name, value in report.items() if name != "jitter_ms"}
 
 
 @cache

@@ -17,7 +17,6 @@ _FIGURES = (
     ("Quantiser", "{qp:.1f}"),
     ("Damaged area", "{damaged_share:.1%}"),
     ("Lost frames", "{lost_frames:,.0f} of {frames:,.0f}"),
-    ("Jitter", "{jitter_ms:.1f} ms"),
     ("The probe's CPU", "{cpu_share:.0%} of a core"),
     ("Spooled messages", "{spool_messages:,.0f}"),
 )
