@@ -216,6 +216,7 @@ class Pipeline:
             elif before and (before.video_pid, before.codec) != (service.video_pid, service.codec):
                 monitor.change_stream(service.codec, has_video=service.video_pid is not None)
             monitor.account.pace.has_stills = service.has_stills
+            monitor.is_radio = service.is_radio
             if self._on_frame:
                 monitor.on_frame = partial(self._on_frame, service)
             self._services[key] = service, monitor

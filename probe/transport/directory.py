@@ -50,7 +50,7 @@ class Directory:
         self._pmt_pids: dict[int, int] = {}
         self._programmes: dict[int, Programme] = {}
         self._private_video_pids: set[int] = set()
-        self._names: dict[int, str] = {}
+        self._descriptions: dict[int, tables.Description] = {}
         self._names_stream_id: int | None = None
         self._has_cat = False
 
@@ -109,7 +109,7 @@ class Directory:
             self._programmes.clear()
             self._has_cat = False
             if self._names_stream_id != section.extension:
-                self._names.clear()
+                self._descriptions.clear()
         self._programmes = {
             n: kept for n, kept in self._programmes.items() if chosen.get(n) == self._pmt_pids[n]
         }
@@ -126,20 +126,25 @@ class Directory:
 
     def _read_sdt(self, section: Section) -> None:
         # Listed services keep their names: another channel's SDT can come before its PAT.
-        if section.extension != self._names_stream_id or len(self._names) > _MAX_NAMES:
+        if section.extension != self._names_stream_id or len(self._descriptions) > _MAX_NAMES:
             self._names_stream_id = section.extension
             self._seen.clear()
-            self._names = {n: name for n, name in self._names.items() if n in self._pmt_pids}
-        self._names.update(tables.parse_sdt(section.body))
+            known = self._descriptions
+            self._descriptions = {n: known[n] for n in known if n in self._pmt_pids}
+        self._descriptions.update(tables.parse_sdt(section.body))
 
     def _lineup(self) -> Lineup:
         self._private_video_pids &= {p for e in self._programmes.values() for p in e.private_pids}
         programmes = {n: self._with_private_video(each) for n, each in self._programmes.items()}
         services = []
         for number in sorted(self._pmt_pids):
-            name, known = self._names.get(number), programmes.get(number)
+            told, known = (
+                self._descriptions.get(number, tables.Description()),
+                programmes.get(number),
+            )
             video = (known.video_pid, known.codec) if known else (None, None)
-            services.append(Service(number, name, *video, bool(known and known.has_stills)))
+            has_stills = bool(known and known.has_stills)
+            services.append(Service(number, told.name, *video, has_stills, told.is_radio))
         return Lineup(
             dict(self._pmt_pids),
             programmes,

@@ -117,6 +117,8 @@ class Service:
     """FFmpeg's name for the stream type; None where no table gives one."""
     has_stills: bool = False
     """The PMT declares that its video may be still pictures."""
+    is_radio: bool = False
+    """The SDT says so."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,6 +39,8 @@ _STILL_FLAGS = {0x02: (0, 0x01), 0x28: (3, 0xC0), 0x38: (12, 0x60)}
 """The byte and bits that allow still pictures, in the MPEG-2, AVC and HEVC video descriptors."""
 _REGISTRATION_DESCRIPTOR = 0x05
 _SERVICE_DESCRIPTOR = 0x48
+_RADIO_SERVICE_TYPES = (0x02, 0x07, 0x0A)
+"""Digital, FM and advanced codec radio (ETSI EN 300 468, 6.2.33)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,15 +118,23 @@ def parse_pmt(body: bytes) -> Programme:
     )
 
 
-def parse_sdt(body: bytes) -> dict[int, str]:
-    """The name of each service that has one."""
-    names = {}
+@dataclass(frozen=True, slots=True)
+class Description:
+    name: str | None = None
+    is_radio: bool = False
+
+
+def parse_sdt(body: bytes) -> dict[int, Description]:
+    """Of each service of which it says anything."""
+    descriptions = {}
     for head, descriptors in _entries(body[3:]):
         service = descriptors.get(_SERVICE_DESCRIPTOR, b"")
         field = service[2 + service[1] :] if len(service) > 1 else b""
-        if field and (name := decode_text(field[1 : 1 + field[0]])):
-            names[_field(head, 0, 16)] = name
-    return names
+        name = decode_text(field[1 : 1 + field[0]]) if field else ""
+        is_radio = bool(service) and service[0] in _RADIO_SERVICE_TYPES
+        if name or is_radio:
+            descriptions[_field(head, 0, 16)] = Description(name or None, is_radio)
+    return descriptions
 
 
 def _is_private(stream_type: int) -> bool:
