@@ -9,7 +9,8 @@ The core is `Grouper`. It has no clock, thread or I/O, so a caller with two thre
     grouper.open_incidents()                       # with their present counts, oldest first
 
 `now` is a `probe.fleet.receiver.Moment`. Give `advance` the argument `connected=False` while the
-broker is away, or the whole fleet seems to have gone silent. Feed it statuses as well as reports.
+broker is away, or the whole fleet seems to have gone silent. Feed it statuses as well as reports,
+and a `LastWill` for a status whose reason is `connection_lost`, as `feed.Feed` does.
 
 In the order in which a report passes them:
 
@@ -19,11 +20,13 @@ In the order in which a report passes them:
 | `clock`, `history` | When that was, and what one receiver saw at a given time |
 | `audience` | Who watches what, and how often each has faults of its own |
 | `poll` | A cheap look at whether a fault has company |
-| `examination`, `explanation` | Who was hit at one instant, and what those have in common |
-| `ledger` | The incidents, from opening to closing |
-| `grouper`, `silences` | When to do each of these, for faults and for receivers that go silent |
+| `examination`, `census` | Who was hit at one instant |
+| `explanation` | Which services and labels those have in common |
+| `attribution`, `ledger` | Which incident gets a fault, and the incidents from opening to closing |
+| `judge`, `silences` | When to do each of these, for faults and for receivers that go silent |
 
-`feed.Feed` is a subscription that also tells a `LastWill` from a clean stop, which `decode` cannot.
+`service` puts the core between the broker, through `feed`, and the outputs: `lines`, `announcer`,
+`webhook` and `metrics`.
 """
 
 from probe.fleet.incidents.grouper import Grouper

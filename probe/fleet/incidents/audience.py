@@ -1,5 +1,6 @@
 """The fleet: who watches what, with which labels, and how often each has faults of its own."""
 
+from collections import deque
 from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import Final, Literal
@@ -11,11 +12,12 @@ ANY: Final = "any"
 Circle = tuple[ServiceId | Literal["any"], Label | None]
 """The receivers that watch a service, or any, and have a label, or need none."""
 
-WINDOW_S = 10.0
+_WINDOW_S = 10.0
 """Faults closer than this count as coinciding, in the estimate of how often that is by chance."""
 _USUAL_CHANCE, _LEAST_CHANCE, _MOST_CHANCE = 0.002, 0.001, 0.9
 _FLEET_PRIOR_S, _OWN_PRIOR_S = 20_000.0, 300.0
 """How much watching it takes before a record counts as much as what was assumed without it."""
+_FEW_VIEWERS, _RARE_FAULTS = 3, 24
 _HALF_LIFE_S = 3600.0
 _Seat = tuple[tuple[ServiceId, ...], tuple[Label, ...]]
 
@@ -26,6 +28,7 @@ class Audience:
         self._circles: dict[Circle, dict[History, None]] = {}
         self._seats: dict[History, _Seat] = {}
         self._watched_s = self._fault_s = 0.0
+        self._rare_faults: dict[Label, deque[Span]] = {}
 
     def circle(self, circle: Circle) -> Collection[History]:
         """Its members now."""
@@ -50,9 +53,19 @@ class Audience:
 
     def unseat(self, receiver: History) -> None:
         """It watches nothing until it reports again."""
-        receiver.is_online, receiver.latest = False, {}
+        receiver.is_online = receiver.has_reported = False
+        receiver.latest = {}
         self.seat(receiver)
         self._seats.pop(receiver, None)
+
+    def note_fault(self, fault: Span) -> None:
+        for label in fault.receiver.labels:
+            if len(self.circle((fault.service_id, label))) <= _FEW_VIEWERS:
+                self._rare_faults.setdefault(label, deque(maxlen=_RARE_FAULTS)).append(fault)
+
+    def rare_faults(self, label: Label) -> Collection[Span]:
+        """The latest on services that few with this label watch."""
+        return self._rare_faults.get(label, ())
 
     def count_watching(self, receiver: History, duration_s: float) -> None:
         duration_s /= max(len(receiver.latest), 1)
@@ -61,7 +74,7 @@ class Audience:
 
     def count_own_fault(self, fault: Span) -> None:
         receiver = fault.receiver
-        reach_s = max(fault.own_end - fault.own_start, WINDOW_S) + 2 * TOLERANCE_S
+        reach_s = max(fault.own_end - fault.own_start, _WINDOW_S) + 2 * TOLERANCE_S
         added_s = min(reach_s, max(fault.end_s - receiver.last_own_fault_s, 0.0))
         receiver.last_own_fault_s = max(receiver.last_own_fault_s, fault.end_s)
         receiver.fault_s += added_s
@@ -69,6 +82,9 @@ class Audience:
 
     def age(self, passed_s: float) -> None:
         """Lets old faults count for less."""
+        self._rare_faults = {
+            k: v for k, v in self._rare_faults.items() if (ANY, k) in self._circles
+        }
         kept = 0.5 ** (passed_s / _HALF_LIFE_S)
         self._watched_s *= kept
         self._fault_s *= kept

@@ -1,23 +1,26 @@
 """Which services and labels explain the faults of one instant.
 
 A candidate is a set of services, within one label or the whole fleet. Its score is the logarithm
-of how much likelier the sightings are if it hit nine in ten of its members than by chance, less a
+of how much likelier the census is if it hit nine in ten of its members than by chance, less a
 price for each choice that was made in picking it. The best is taken, its members are set aside,
 and the search repeats. So a transmitter beats its region unless the rest of the region is hit too.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import log
 
+import numpy as np
+from numpy.typing import NDArray
+
+from probe.fleet.incidents.census import Census
 from probe.fleet.incidents.history import History, Span
 from probe.fleet.incidents.records import Label, ServiceId
 
 MIN_AFFECTED = 3
-NEARLY_ALL = 0.7
+_NEARLY_ALL = 0.7
 _HIT = 0.9
-_MISS = log(1 - _HIT)
+MISS = log(1 - _HIT)
 _SIGNIFICANT = log(8640 * 100)
 """Chance reaches this score in at most one of so many windows of 10 s: once in 100 days."""
 _CLOSE_CALL = log(20)
@@ -26,20 +29,12 @@ _LABEL_PRICE = 0.5
 _MOST_DOUBT = 4.0
 _MIN_SPARED = 4
 _MAX_ROUNDS = 16
+_FLEET = 0
+"""In the place of a label's number."""
 
-
-@dataclass(frozen=True, slots=True)
-class Sighting:
-    """One service on one receiver."""
-
-    receiver: History
-    service_id: ServiceId
-    is_hit: bool
-    fault: Span | None = None
-    chance: float = 1.0
-    """Of being hit by a fault of its own."""
-    weight: float = 1.0
-    """A receiver's services share one vote, since one bad cable hits them all."""
+_Mask = NDArray[np.bool_]
+_Table = NDArray[np.float64]
+"""By label and service."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,178 +43,174 @@ class Finding:
     """None for a source."""
     services: frozenset[ServiceId] | None
     """None for all."""
-    members: Sequence[Sighting]
+    watching: Sequence[History]
+    faults: Sequence[Span]
     is_close_call: bool
-
-
-@dataclass(slots=True)
-class _Cell:
-    """The sightings of one service within one label."""
-
-    hit: int = 0
-    clean: int = 0
-    votes: float = 0.0
-    """Of those hit."""
-    surprise: float = 0.0
-    misses: float = 0.0
-
-    @property
-    def is_nearly_all(self) -> bool:
-        return self.hit >= NEARLY_ALL * (self.hit + self.clean)
-
-
-_Cells = Mapping[ServiceId, _Cell]
 
 
 @dataclass(frozen=True, slots=True)
 class _Candidate:
-    label: Label | None
-    services: frozenset[ServiceId] | None
+    label: int
+    services: _Mask
     score: float
-    size: int
+    price: float
+    size: float
     """How many have the label, on any service."""
 
 
-def explain(sightings: Sequence[Sighting], unknown: Sequence[History] = ()) -> list[Finding]:
-    """`unknown` are online, but have not yet said what they watch."""
-    unheard = Counter(label for each in unknown for label in (None, *each.labels))
+def explain(census: Census, is_hit: _Mask, counts: _Mask) -> list[Finding]:
+    """Of the rows that `counts`, `is_hit` says which to take as faulty."""
     findings: list[Finding] = []
     for _ in range(_MAX_ROUNDS):
-        ranked = _ranked(_tally(sightings), unheard)
-        for place, best in enumerate(ranked):
-            members = [each for each in sightings if _is_member(each, best)]
-            if _is_convincing(members, best.label):
-                rivals = (other for other in ranked[place + 1 :] if other.size != best.size)
-                is_close = any(best.score - other.score < _CLOSE_CALL for other in rivals)
-                findings += _findings(best, members, is_close)
-                sightings = [each for each in sightings if not _is_member(each, best)]
-                break
-        else:
+        search = _Search(census, is_hit & counts, ~is_hit & counts)
+        ranked = search.candidates()
+        best = next((each for each in ranked if search.is_convincing(each)), None)
+        if best is None:
             break
+        rivals = (other for other in ranked if other.size != best.size)
+        is_close = any(0 <= best.score - other.score < _CLOSE_CALL for other in rivals)
+        findings += search.findings(best, is_close)
+        counts = counts & ~search.members(best)
     return findings
 
 
-def _tally(sightings: Sequence[Sighting]) -> Mapping[Label | None, _Cells]:
-    table: dict[Label | None, dict[ServiceId, _Cell]] = defaultdict(lambda: defaultdict(_Cell))
-    for each in sightings:
-        for label in (None, *each.receiver.labels):
-            cell = table[label][each.service_id]
-            if each.is_hit:
-                cell.hit += 1
-                cell.votes += each.weight
-                cell.surprise += each.weight * log(_HIT / each.chance)
-            else:
-                cell.clean += 1
-                cell.misses += each.weight
-    return table
+class _Search:
+    def __init__(self, census: Census, is_hit: _Mask, is_clean: _Mask) -> None:
+        self._census, self._is_hit, self._is_clean = census, is_hit, is_clean
+        self._surprise = census.vote * np.log(_HIT / census.chance)
+        self._hit, self._clean = self._tally(is_hit), self._tally(is_clean)
 
+    def candidates(self) -> list[_Candidate]:
+        """The significant ones, best first. Of equals, the narrower label."""
+        census, hit, clean = self._census, self._hit, self._clean
+        gains = self._tally(self._is_hit, self._surprise)
+        gains += MISS * self._tally(self._is_clean, census.vote)
+        found = []
+        hopeful = np.where(hit >= _NEARLY_ALL * (hit + clean), gains.clip(0), 0).sum(axis=1)
+        for label in map(int, np.flatnonzero(np.maximum(hopeful, gains.sum(1)) >= _SIGNIFICANT)):
+            label_price = 0.0 if label == _FLEET else log(census.label_count) + _LABEL_PRICE
+            for services, gain, price in self._selections(label, gains[label]):
+                if (score := gain - price - label_price) >= _SIGNIFICANT:
+                    # One that has said nothing is not hit, and may be a member.
+                    unheard = census.unheard[label]
+                    doubt = min(2 * log(1 + unheard), _MOST_DOUBT)
+                    size = hit[label].sum() + clean[label].sum() + unheard
+                    found.append(
+                        _Candidate(label, services, score - doubt, price + label_price, size)
+                    )
+        return sorted(found, key=lambda c: (-round(c.score, 6), c.size, census.labels[c.label]))
 
-def _ranked(
-    table: Mapping[Label | None, _Cells], unheard: Mapping[Label | None, int]
-) -> list[_Candidate]:
-    """The significant candidates, best first. Of equals, the narrower label."""
-    if not table:
-        return []
-    service_price = log(len(table[None]))
-    label_price = log(len(table)) + _LABEL_PRICE
-    rests = _rests(table)
-    candidates = []
-    for label, cells in table.items():
-        size = sum(cell.hit + cell.clean for cell in cells.values()) + unheard[label]
-        gains = {
-            service_id: _gain(cell, rests[label[0], service_id] if label else None)
-            for service_id, cell in cells.items()
-        }
-        # One that has said nothing is not hit, and may be a member.
-        doubt = min(2 * log(1 + unheard[label]), _MOST_DOUBT)
-        scored = [
-            (score - label_price * bool(label), services)
-            for score, services in _selections(cells, gains, service_price, whole=bool(label))
-        ]
-        score, services = max(scored, key=lambda pair: pair[0], default=(0.0, None))
-        if score >= _SIGNIFICANT:
-            candidates.append(_Candidate(label, services, score - doubt, size))
-    return sorted(candidates, key=lambda c: (-round(c.score, 6), c.size, c.label or ("", "")))
+    def members(self, candidate: _Candidate) -> _Mask:
+        on_service: _Mask = candidate.services[self._census.service]
+        return on_service & self._has(candidate.label) & (self._is_hit | self._is_clean)
 
+    def is_convincing(self, candidate: _Candidate) -> bool:
+        members = self.members(candidate)
+        hit = members & self._is_hit
+        return (
+            len(np.unique(self._census.owner[hit])) >= MIN_AFFECTED
+            and not self._spares_whole_labels(members)
+            and self._stands_out(candidate, members)
+        )
 
-def _rests(table: Mapping[Label | None, _Cells]) -> Mapping[tuple[str, ServiceId], _Cell]:
-    """By a label's name and a service: its viewers outside the values that are plainly hit."""
-    rests: dict[tuple[str, ServiceId], _Cell] = {}
-    for label, cells in table.items():
-        for service_id, cell in cells.items() if label else ():
-            assert label
-            everyone = table[None][service_id]
-            rest = rests.setdefault((label[0], service_id), _Cell(everyone.hit, everyone.clean))
-            if _is_plainly_hit(cell):
-                rest.hit -= cell.hit
-                rest.clean -= cell.clean
-    return rests
+    def findings(self, best: _Candidate, is_close: bool) -> Iterator[Finding]:
+        """A group is one finding, whatever its services. A source is one for each service."""
+        census, members = self._census, self.members(best)
+        chosen = [int(n) for n in np.flatnonzero(best.services)]
+        if best.label != _FLEET:
+            services = None if best.services.all() else [census.services[n] for n in chosen]
+            yield self._finding(census.labels[best.label], services, members, is_close)
+            return
+        chosen = [n for n in chosen if self._hit[_FLEET, n] >= MIN_AFFECTED]
+        # Receivers that do not name their service are most likely watching one of the others.
+        for n in [n for n in chosen if census.services[n] is not None] or chosen:
+            is_few = self._hit[_FLEET, n] == MIN_AFFECTED
+            viewers = members & (census.service == n)
+            yield self._finding(None, [census.services[n]], viewers, is_close or bool(is_few))
 
-
-def _is_plainly_hit(cell: _Cell) -> bool:
-    return cell.hit >= MIN_AFFECTED and cell.is_nearly_all
-
-
-def _gain(cell: _Cell, rest: _Cell | None) -> float:
-    """A group's faults surprise only as far as the same service does better outside it."""
-    surprise = cell.surprise
-    if rest and cell.hit:
-        own = _Cell() if _is_plainly_hit(cell) else cell
-        hit, clean = rest.hit - own.hit, rest.clean - own.clean
-        if hit > 1:
-            surprise = min(surprise, cell.votes * log(_HIT * (hit + clean) / (hit - 1)))
-    return surprise + cell.misses * _MISS
-
-
-def _selections(
-    cells: _Cells, gains: Mapping[ServiceId, float], price: float, *, whole: bool
-) -> Iterator[tuple[float, frozenset[ServiceId] | None]]:
-    """With its score: all services, as when a transmitter fails, and the best choice of them."""
-    hit, clean = (sum(getattr(cell, n) for cell in cells.values()) for n in ("hit", "clean"))
-    if whole and _Cell(hit, clean).is_nearly_all:
-        yield sum(gains.values()), None
-    fitting = {key for key, cell in cells.items() if cell.is_nearly_all and gains[key] > 0}
-    paying = {key for key in fitting if gains[key] > price}
-    if paying:
+    def _selections(self, label: int, gains: _Table) -> Iterator[tuple[_Mask, float, float]]:
+        """With gain and price: all services, as when a transmitter fails, and the best few."""
+        hit, clean = self._hit[label], self._clean[label]
+        if label != _FLEET and hit.sum() >= _NEARLY_ALL * (hit.sum() + clean.sum()):
+            yield np.ones(len(hit), bool), gains.sum(), 0.0
+        fits = (hit >= _NEARLY_ALL * (hit + clean)) & (gains > 0)
+        fits[0] = False
+        if not fits.any():
+            return
+        order = np.argsort(np.where(fits, -gains, np.inf))[: fits.sum()]
+        # Choosing k of n costs log(n choose k).
+        taken = np.arange(1, len(order) + 1)
+        choices = np.count_nonzero(hit + clean)
+        prices = np.cumsum(np.log(np.maximum((choices + 1 - taken) / taken, 1)))
+        totals = np.cumsum(gains[order])
+        best = int(np.argmax(totals - prices))
+        chosen = np.isin(np.arange(len(hit)), order[: best + 1])
         # Where a whole multiplex has failed, its services with a viewer or two belong to it.
-        is_multiplex = sum(cells[key].hit >= MIN_AFFECTED for key in paying) > 1
-        proven = {key for key in paying if cells[key].hit > 1} or paying
-        chosen = fitting if is_multiplex else proven
-        yield sum(gains[key] - price for key in paying), frozenset(chosen)
+        is_multiplex = np.sum(hit[chosen] >= MIN_AFFECTED) > 1
+        yield fits if is_multiplex else chosen, totals[best], prices[best]
 
+    def _finding(
+        self, label: Label | None, services: list[ServiceId] | None, members: _Mask, is_close: bool
+    ) -> Finding:
+        rows = [self._census.rows[n] for n in np.flatnonzero(members).tolist()]
+        faults = [answer for _, _, answer in rows if isinstance(answer, Span)]
+        kept = None if services is None else frozenset(services)
+        return Finding(label, kept, [row[0] for row in rows], faults, is_close)
 
-def _is_member(sighting: Sighting, candidate: _Candidate) -> bool:
-    services, label = candidate.services, candidate.label
-    on_service = services is None or sighting.service_id in services
-    return on_service and (label is None or label in sighting.receiver.labels)
+    def _spares_whole_labels(self, members: _Mask) -> bool:
+        """If most of its misses lie in labels that have few hits, several groups are hit."""
+        missed = np.sum(members & self._is_clean)
+        if missed <= (1 - _HIT) * members.sum():
+            return False
+        hit, clean = (self._tally(members & side).sum(axis=1) for side in self._sides)
+        is_spared = clean >= _MIN_SPARED * np.maximum(hit, 1)
+        in_spared = is_spared[self._census.label] & (self._census.label > 0)
+        return bool(2 * np.sum(in_spared.any(axis=1) & members & self._is_clean) >= missed)
 
+    def _stands_out(self, candidate: _Candidate, members: _Mask) -> bool:
+        """Whether it is still significant beside the fleet, and beside each label that holds it.
 
-def _is_convincing(members: Sequence[Sighting], label: Label | None) -> bool:
-    """False if too few are hit, or if it spares whole labels: then several groups are hit."""
-    if len({each.receiver for each in members if each.is_hit}) < MIN_AFFECTED:
-        return False
-    missed = sum(not each.is_hit for each in members)
-    if missed <= (1 - _HIT) * len(members):
+        When half of a region is hit, some transmitter in it is nearly all hit by luck, and so is
+        some service with few viewers.
+        """
+        census, hit = self._census, members & self._is_hit
+        outside = ~members
+        if candidate.label != _FLEET:
+            outside &= candidate.services[census.service] & ~self._in_hit_siblings(candidate)
+        held = self._tally(hit).sum(axis=1)
+        misses = MISS * census.vote[members & self._is_clean].sum()
+        for around in map(int, np.flatnonzero(held >= _NEARLY_ALL * hit.sum())):
+            hits, cleans = (np.sum(outside & self._has(around) & side) for side in self._sides)
+            if hits > 1:
+                most = census.vote[hit] * log(_HIT * (hits + cleans) / (hits - 1))
+                gain = np.minimum(self._surprise[hit], most).sum() + misses
+                if gain - candidate.price < _SIGNIFICANT:
+                    return False
         return True
-    spared: Counter[str] = Counter()
-    for other, cells in _tally(members).items():
-        hit, clean = (sum(getattr(cell, n) for cell in cells.values()) for n in ("hit", "clean"))
-        if other and other != label and clean >= _MIN_SPARED * max(hit, 1):
-            spared[other[0]] += clean
-    return 2 * max(spared.values(), default=0) < missed
 
+    def _in_hit_siblings(self, candidate: _Candidate) -> _Mask:
+        """Other values of its label that are nearly all hit too, and so are no fair comparison."""
+        census = self._census
+        hit, clean = (t[:, candidate.services].sum(axis=1) for t in (self._hit, self._clean))
+        name = census.labels[candidate.label][0]
+        is_sibling = np.array([other == name for other, _ in census.labels])
+        is_out = is_sibling & (hit >= MIN_AFFECTED) & (hit >= _MIN_SPARED * clean)
+        return np.asarray(is_out[census.label].any(axis=1))
 
-def _findings(best: _Candidate, members: Sequence[Sighting], is_close: bool) -> Iterator[Finding]:
-    """A group is one finding, whatever its services. A source is one for each service."""
-    if best.label:
-        yield Finding(best.label, best.services, members, is_close)
-        return
-    viewers = defaultdict(list)
-    for each in members:
-        viewers[each.service_id].append(each)
-    hits = {key: sum(each.is_hit for each in them) for key, them in viewers.items()}
-    services = [key for key in viewers if hits[key] >= MIN_AFFECTED]
-    # Receivers that do not name their service are most likely watching one of the others.
-    for service_id in [key for key in services if key is not None] or services:
-        is_few = hits[service_id] <= MIN_AFFECTED
-        yield Finding(None, frozenset([service_id]), viewers[service_id], is_close or is_few)
+    @property
+    def _sides(self) -> tuple[_Mask, _Mask]:
+        return self._is_hit, self._is_clean
+
+    def _has(self, label: int) -> _Mask:
+        return np.asarray((self._census.label == label).any(axis=1) | (label == _FLEET))
+
+    def _tally(self, rows: _Mask, weights: _Table | None = None) -> _Table:
+        census = self._census
+        shape = len(census.labels), len(census.services)
+        service, label = census.service[rows], census.label[rows]
+        weight = np.ones(len(service)) if weights is None else weights[rows]
+        cells = (label * shape[1] + service[:, None]).ravel()
+        sums = np.bincount(cells, np.repeat(weight, label.shape[1]), shape[0] * shape[1])
+        table = sums.astype(float).reshape(shape)
+        table[_FLEET] = np.bincount(service, weight, shape[1])
+        return table

@@ -1,10 +1,7 @@
 """The subscription from which the grouping is fed."""
 
-import json
 from collections.abc import Callable
 from dataclasses import replace
-
-from paho.mqtt.client import Client, MQTTMessage
 
 from probe.fleet.incidents.records import LastWill
 from probe.fleet.records import Message, Rejection, Status
@@ -24,18 +21,14 @@ class Feed(Subscription):
         settings = replace(settings, keepalive_s=_KEEPALIVE_S)
         super().__init__(settings, ("status", "report"), Session(), self._pass_on)
         self._take = take
-        self._payload: bytes | bytearray = b""
-
-    def _on_message(self, client: Client, _: object, message: MQTTMessage) -> None:
-        self._payload = message.payload
-        super()._on_message(client, _, message)
 
     def _pass_on(self, message: Message | Rejection, acknowledge: Acknowledge) -> None:
-        if isinstance(message, Status) and not message.online and self._is_will():
+        if (
+            isinstance(message, Status)
+            and not message.online
+            and message.reason == "connection_lost"
+        ):
             self._take(LastWill(message.device))
         else:
             self._take(message)
         acknowledge()
-
-    def _is_will(self) -> bool:
-        return bool(json.loads(self._payload).get("reason") == "connection_lost")

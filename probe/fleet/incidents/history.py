@@ -10,6 +10,7 @@ from math import inf
 from probe.fleet.incidents.clock import Clock, SameClock
 from probe.fleet.incidents.records import Label, ServiceId
 from probe.fleet.incidents.symptoms import Symptom, awaits_first_signal, symptom_of
+from probe.fleet.pace import Pace
 from probe.fleet.receiver import Moment
 from probe.fleet.records import Report, Status
 
@@ -17,9 +18,10 @@ HORIZON_S = 900.0
 """How far back faults are grouped."""
 TOLERANCE_S = 1.5
 """Receivers see the same packets a little apart, and hold frames before they score them."""
+SEAM_S = 0.2
+"""One interval need not end exactly where the next begins."""
 DELIVERY_S = 2.0
 """How long after its interval a prompt report may arrive."""
-_MIN_SILENCE_S, _SILENT_INTERVALS = 30.0, 3
 _STATUS_REPEAT_S = 10.0 + DELIVERY_S
 _MAX_SERVICES = 32
 _SPANS_PER_SERVICE = 24
@@ -80,9 +82,9 @@ class _Seen:
 
 class History:
     __slots__ = (
-        *("_announced_boot", "_announced_s", "_boots", "_had_signal", "_repeated_s", "_spans"),
-        *("device", "fault_s", "has_reported", "heard_s", "interval_s", "is_online", "is_quiet"),
-        *("labels", "last_own_fault_s", "latest", "longest_gap_s", "watched_s"),
+        *("_announced_boot", "_boots", "_had_signal", "_repeated_s", "_spans"),
+        *("device", "fault_s", "has_reported", "heard_s", "is_online", "labels"),
+        *("last_own_fault_s", "latest", "pace", "silent_at_s", "watched_s"),
     )
 
     def __init__(self, device: str) -> None:
@@ -90,9 +92,11 @@ class History:
         self.labels: tuple[Label, ...] = ()
         self.latest: dict[ServiceId, Span] = {}
         """The newest span of each service that it is watching."""
-        self.interval_s = self.longest_gap_s = self._announced_s = 0.0
-        self.is_online = self.is_quiet = self.has_reported = self._had_signal = False
+        self.pace = Pace()
+        self.is_online = self.has_reported = self._had_signal = False
         self.heard_s = self._repeated_s = self.last_own_fault_s = -inf
+        self.silent_at_s = -inf
+        """When it counts as silent, unless it is heard before."""
         self.watched_s = self.fault_s = 0.0
         """Kept by the audience, to tell how often it has faults of its own."""
         self._announced_boot: str | None = None
@@ -101,9 +105,9 @@ class History:
         self._spans: list[Span] = []
 
     @property
-    def silent_at_s(self) -> float:
-        """When it counts as silent, unless it is heard before."""
-        return self.heard_s + max(_MIN_SILENCE_S, _SILENT_INTERVALS * self.longest_gap_s)
+    def longest_gap_s(self) -> float:
+        """Between two reports."""
+        return self.pace.merging_s or self.pace.interval_s
 
     def is_holding(self, now_s: float) -> bool:
         """A daemon repeats its status while its reports wait to be measured."""
@@ -113,10 +117,7 @@ class History:
         if self.is_online and status.boot == self._announced_boot:
             self._repeated_s = now_s
         self._announced_boot = status.boot
-        self.is_online, self.heard_s = True, now_s
-        self.is_quiet = 0 < status.analysis_interval_s < status.interval_s
-        self.interval_s = self._announced_s = status.analysis_interval_s or status.interval_s
-        self.longest_gap_s = status.interval_s
+        self._hear(self.pace.after_status(status), now_s)
 
     def take_report(self, report: Report, now: Moment) -> Span | None:
         """The span that it adds or lengthens. None for a duplicate."""
@@ -135,7 +136,8 @@ class History:
             *(symptom_of(report) if is_watching else None, now.monotonic_s),
         )
         if is_newest and seen is self._boots[0]:
-            self._note_pace(report, now.monotonic_s)
+            self.has_reported = True
+            self._hear(self.pace.after_report(report), now.monotonic_s)
             if is_watching:
                 return self._continue_with(span, now.monotonic_s)
             self.latest = {}
@@ -162,10 +164,17 @@ class History:
             is_unreported = span.own_end + span.clock.shift_s < end_s - tolerance_s / 3
             if is_unreported and not isinstance(found.get(service_id), Span):
                 # A quiet receiver would have spoken by now, had it seen a fault.
-                is_past = self.is_quiet and now_s >= end_s + self.interval_s + DELIVERY_S
+                is_past = self.pace.merging_s and now_s >= end_s + self.pace.interval_s + DELIVERY_S
                 is_clean = is_past and not self.is_holding(now_s)
                 found[service_id] = Standing.CLEAN if is_clean else Standing.AWAITED
         return found
+
+    def was_never_clean(self, service_id: ServiceId, start_s: float, end_s: float) -> bool:
+        """Whether faulty spans of the service cover all of that time."""
+        for span in self._spans:
+            if span.symptom and span.service_id == service_id and span.start_s <= start_s + SEAM_S:
+                start_s = max(start_s, span.end_s)
+        return start_s >= end_s
 
     def _seen(self, report: Report, now: Moment) -> _Seen:
         for seen in self._boots:
@@ -177,13 +186,9 @@ class History:
         self._had_signal = False
         return self._boots[0]
 
-    def _note_pace(self, report: Report, now_s: float) -> None:
-        self.is_online = self.has_reported = True
-        self.heard_s = now_s
-        intervals = max(report.intervals, 1)
-        self.is_quiet = self.is_quiet or intervals > 1
-        self.interval_s = self._announced_s or report.duration_s / intervals
-        self.longest_gap_s = max(self.longest_gap_s, report.duration_s)
+    def _hear(self, pace: Pace, now_s: float) -> None:
+        self.pace, self.is_online, self.heard_s = pace, True, now_s
+        self.silent_at_s = now_s + pace.merging_s + pace.patience_s
 
     def _continue_with(self, span: Span, now_s: float) -> Span:
         before = self.latest.get(span.service_id)
@@ -198,10 +203,8 @@ class History:
         return span
 
     def _forget_services_left(self, span: Span, *, is_change: bool) -> None:
-        """A new service replaces those that ended as it began. Others go once they are overdue."""
-        since_s = (span.start_s + span.end_s) / 2
-        if not is_change:
-            since_s = span.end_s - 1.5 * self.longest_gap_s
+        """A new service replaces those that ended as it began. Others go on missing a report."""
+        since_s = span.start_s + self.pace.interval_s * (0.5 if is_change else -0.5)
         for service_id, last in list(self.latest.items()):
             if last.end_s < since_s and service_id != span.service_id:
                 del self.latest[service_id]

@@ -1,7 +1,7 @@
 """The incidents, from opening to closing, and a while beyond for the reports that come late."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from math import inf
 
@@ -11,6 +11,8 @@ from probe.fleet.incidents.records import Incident, Label, Scope, ServiceId
 from probe.fleet.receiver import Moment
 
 CLOSE_AFTER_S = 10.0
+_LASTING_S = 20.0
+_SAMPLE = 100
 _MAX_CLOSED = 1000
 _MAX_SERVICE_IDS = 64
 
@@ -47,12 +49,17 @@ class Entry:
             scope, instant_s, instant_s, finding.label, finding.services, finding.is_close_call
         )
 
+    @property
+    def is_lasting(self) -> bool:
+        """If not it is a burst, which has no slow beginning or end."""
+        return self.end_s - self.start_s > _LASTING_S
+
     def add(self, fault: Span) -> None:
         symptom = fault.symptom
         assert symptom
         fault.is_judged = True
         fault.is_explained = fault.is_explained or self.scope is not Scope.DEVICE
-        if not self.is_open:
+        if not (self.is_open and self._surely_reaches(fault)):
             return
         self.affected[fault.receiver] = None
         self.watching.add(fault.receiver)
@@ -66,16 +73,40 @@ class Entry:
     def cover(self, start_s: float, end_s: float) -> None:
         self.start_s, self.end_s = min(self.start_s, start_s), max(self.end_s, end_s)
 
+    def is_near(self, start_s: float, end_s: float, reach_s: float) -> bool:
+        return self.start_s - reach_s <= end_s and start_s <= self.end_s + reach_s
+
     def reaches(self, fault: Span) -> bool:
-        """Whether its service and its receiver are within the scope, at whatever time."""
+        """Whether it may be within the scope, as one without a service or the label may."""
         services, service_id = self.services, fault.service_id
-        on_service = services is None or service_id is None or service_id in services
+        if not (services is None or service_id is None or service_id in services):
+            return False
+        label = self.label
+        return label is None or dict(fault.receiver.labels).get(label[0], label[1]) == label[1]
+
+    def _surely_reaches(self, fault: Span) -> bool:
+        on_service = self.services is None or fault.service_id in self.services
         return on_service and (self.label is None or self.label in fault.receiver.labels)
 
-    def sample(self, count: int) -> list[History]:
+    def sample(self) -> list[History]:
         """Of the affected, evenly over the order in which they came."""
         affected = list(self.affected)
-        return affected[:: len(affected) // count + 1]
+        return affected[:: len(affected) // _SAMPLE + 1]
+
+    def may_close(self, now_s: float, waiting: Container[History]) -> bool:
+        """Not before most of the affected have had time to report another fault."""
+        waited_s = now_s - self.last_fault_s
+        if waited_s < CLOSE_AFTER_S:
+            return False
+        sample = self.sample()
+        busy = sum(
+            each in waiting
+            or waited_s < each.pace.interval_s + DELIVERY_S
+            or each.is_holding(now_s)
+            for each in sample
+            if each.is_online
+        )
+        return 2 * busy <= len(sample)
 
     def view(self, now: Moment) -> Incident:
         to_unix_s = now.unix_s - now.monotonic_s
@@ -137,6 +168,7 @@ class WideEntries:
     def __init__(self) -> None:
         self._all: list[Entry] = []
         self._index: dict[Label | ServiceId, list[Entry]] = {}
+        self._by_name: dict[str, list[Entry]] = {}
 
     def __iter__(self) -> Iterator[Entry]:
         return iter(self._all)
@@ -145,27 +177,20 @@ class WideEntries:
         self._all.append(entry)
         for key in [entry.label] if entry.label else {None, *(entry.services or ())}:
             self._index.setdefault(key, []).append(entry)
+        if entry.label:
+            self._by_name.setdefault(entry.label[0], []).append(entry)
 
     def reaching(self, fault: Span) -> list[Entry]:
         """Open ones first."""
-        keys = fault.service_id, *fault.receiver.labels
-        found = [each for key in keys for each in self._index.get(key, ()) if each.reaches(fault)]
-        return sorted(found, key=lambda each: not each.is_open)
+        labels = fault.receiver.labels
+        found = [each for key in (fault.service_id, *labels) for each in self._index.get(key, ())]
+        for name in sorted(self._by_name.keys() - dict(labels).keys()):
+            found += self._by_name[name]
+        return sorted((e for e in found if e.reaches(fault)), key=lambda each: not each.is_open)
 
     def forget_old(self, now_s: float) -> None:
         closed = [e for e in self._all if not e.is_open and e.end_s > now_s - HORIZON_S]
         kept = [*closed[-_MAX_CLOSED:], *(each for each in self._all if each.is_open)]
-        self._all, self._index = [], {}
+        self._all, self._index, self._by_name = [], {}, {}
         for entry in kept:
             self.add(entry)
-
-
-def may_close(entry: Entry, now_s: float, sample: list[History]) -> bool:
-    """Not before most of the affected have had time to report another fault."""
-    waited_s = now_s - entry.last_fault_s
-    busy = sum(
-        waited_s < each.interval_s + DELIVERY_S or each.is_holding(now_s)
-        for each in sample
-        if each.is_online
-    )
-    return waited_s >= CLOSE_AFTER_S and 2 * busy <= len(sample)

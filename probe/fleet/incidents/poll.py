@@ -9,12 +9,14 @@ from itertools import islice, pairwise
 from math import log
 
 from probe.fleet.incidents.audience import ANY, Audience, Circle, circles_round
-from probe.fleet.incidents.explanation import MIN_AFFECTED
+from probe.fleet.incidents.explanation import MIN_AFFECTED, MISS
 from probe.fleet.incidents.history import Span, Standing
+from probe.fleet.incidents.records import Label
 
 _ASKED = 32
 _HALF = log(0.5)
 _ENOUGH_AGAINST, _ENOUGH_FOR = -3.0, 11.0
+_ENOUGH_WHEN_SCATTERED = 22.0
 """Logarithms of the likelihood ratio."""
 _AWAITED_WORTH = 5.0
 """About what a member's fault would add."""
@@ -23,7 +25,7 @@ _AWAITED_WORTH = 5.0
 @dataclass(slots=True)
 class Poll:
     company: list[Span] = field(default_factory=list)
-    """Unexplained faults that are too many for chance, the polled one first. Or none."""
+    """Unexplained faults that are too many for chance. Or none."""
     is_early: bool = False
     """The reports that would tell are still to come."""
     clean_viewers: int = 0
@@ -42,16 +44,16 @@ def poll(fault: Span, audience: Audience, now_s: float) -> Poll:
         could_tell = evidence + awaited * _AWAITED_WORTH >= _ENOUGH_FOR
         if awaited > clean and could_tell and len(company) + awaited >= MIN_AFFECTED:
             result.is_early = True
+    for label in fault.receiver.labels:
+        result.company = result.company or _scattered_company(fault, label, audience)
     return result
 
 
 def busiest_instant(company: list[Span]) -> float:
-    """The middle of the time, within the first span, that most of them cover."""
-    first_s, last_s = company[0].start_s, company[0].end_s
-    edges = [(min(max(span.start_s, first_s), last_s), -1) for span in company]
-    edges += [(max(min(span.end_s, last_s), first_s), 1) for span in company]
+    """The middle of the time that most of them cover."""
+    edges = [edge for span in company for edge in ((span.start_s, -1), (span.end_s, 1))]
     edges.sort()
-    depth, best = 0, (0, 0.0, first_s)
+    depth, best = 0, (0, 0.0, 0.0)
     for (time_s, ends), (next_s, _) in pairwise(edges):
         depth -= ends
         best = max(best, (depth, next_s - time_s, (time_s + next_s) / 2))
@@ -81,6 +83,21 @@ def _ask(
             company.append(answer)
             evidence += _HALF - log(audience.chance(member))
     return company, evidence + _HALF - log(audience.chance(fault.receiver)), clean, awaited
+
+
+def _scattered_company(fault: Span, label: Label, audience: Audience) -> list[Span]:
+    """A small transmitter's multiplex may have a viewer or two on each service, and no circle."""
+    if fault not in (rare := audience.rare_faults(label)):
+        return []
+    near = {
+        other.receiver: other
+        for other in rare
+        if not other.is_explained and other.start_s <= fault.end_s and fault.start_s <= other.end_s
+    }
+    services = {other.service_id for other in near.values()}
+    spared = sum(len(audience.circle((each, label))) for each in services) - len(near)
+    evidence = MISS * spared - sum(log(audience.chance(receiver)) for receiver in near)
+    return list(near.values()) if evidence >= _ENOUGH_WHEN_SCATTERED else []
 
 
 def _gravity(answer: Span | Standing) -> tuple[bool, bool]:

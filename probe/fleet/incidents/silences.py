@@ -6,20 +6,23 @@ One silent receiver is no incident, as people pull plugs. A clean stop is none e
 from collections import Counter
 
 from probe.fleet.incidents.audience import ANY, Audience
+from probe.fleet.incidents.census import Census, Row
 from probe.fleet.incidents.clock import SameClock
 from probe.fleet.incidents.examination import settled_findings
-from probe.fleet.incidents.explanation import MIN_AFFECTED, Finding, Sighting
-from probe.fleet.incidents.history import DELIVERY_S, History, Span
+from probe.fleet.incidents.explanation import MIN_AFFECTED, Finding
+from probe.fleet.incidents.history import DELIVERY_S, History, Span, Standing
 from probe.fleet.incidents.ledger import CLOSE_AFTER_S, Entry, Ledger
 from probe.fleet.incidents.symptoms import SILENT
 from probe.fleet.receiver import Moment
 
 _WILLS_S = 100.0
 """A broker takes up to one and a half keep-alives to notice that a client has gone."""
+_LULL_S = 10.0
+"""After so long without another, no more wills are expected."""
 _CHANCE = 0.002
 _SETTLE_S = 3.0
 """A broker that shuts down sends every will, just before it hangs up on the subscriber."""
-_RETRY_S = 2.0
+_RETRY_S = 5.0
 _WORTH_A_LOOK = 0.3
 _LONGEST_S = 86_400.0
 
@@ -34,7 +37,7 @@ class Silences:
 
     def fell_silent(self, receiver: History, now_s: float) -> None:
         since_s = min(receiver.heard_s, now_s)
-        if receiver.is_quiet:
+        if receiver.pace.merging_s:
             since_s = max(since_s, now_s - _WILLS_S)
         span = Span(receiver, SameClock(), None, since_s, now_s, SILENT, now_s)
         self._silent[receiver] = span
@@ -56,7 +59,7 @@ class Silences:
             self._due_s = None
             self._examine(now)
         for entry in list(self._entries):
-            sample = entry.sample(100)
+            sample = entry.sample()
             if 2 * sum(each in self._silent for each in sample) > len(sample):
                 entry.end_s = now_s
             if now_s - entry.end_s >= CLOSE_AFTER_S or now_s - entry.start_s > _LONGEST_S:
@@ -75,18 +78,17 @@ class Silences:
         fresh = [span for span in self._silent.values() if not span.is_explained]
         if not self._is_worth_a_look(fresh):
             return
-        hits = [Sighting(span.receiver, None, True, span, _CHANCE) for span in fresh]
+        rows: list[Row] = [(span.receiver, None, span) for span in fresh]
         noticed_s = sorted(span.arrival_s for span in fresh)[len(fresh) // 2]
-        alive: list[History] = []
-        doubtful: list[History] = []
+        latest_s = max(span.arrival_s for span in fresh)
+        is_spreading = now_s - latest_s < _LULL_S and now_s - noticed_s < _WILLS_S
         for each in self._audience.receivers.values():
             if each.is_online:
                 is_overdue = now_s - each.heard_s > each.longest_gap_s + DELIVERY_S
-                may_follow = each.heard_s < noticed_s and now_s - noticed_s < _WILLS_S
-                (doubtful if is_overdue or may_follow else alive).append(each)
-        known = [*hits, *(Sighting(each, None, False) for each in alive)]
-        awaited = [Sighting(each, None, True, None, _CHANCE) for each in doubtful]
-        findings, is_undecided = settled_findings(known, awaited)
+                may_follow = is_spreading and each.heard_s < noticed_s
+                is_doubtful = is_overdue or may_follow
+                rows.append((each, None, Standing.AWAITED if is_doubtful else Standing.CLEAN))
+        findings, is_undecided = settled_findings(Census(rows, lambda _: _CHANCE, ()))
         for finding in findings:
             self._open(finding, now)
         if is_undecided:
@@ -100,12 +102,12 @@ class Silences:
         )
 
     def _open(self, finding: Finding, now: Moment) -> None:
-        spans = [each.fault for each in finding.members if each.fault]
+        spans = finding.faults
         start_s = sorted(span.start_s for span in spans)[len(spans) * 3 // 4]
         entry = next((each for each in self._entries if each.label == finding.label), None)
         entry = entry or Entry.of(finding, start_s)
         entry.end_s = now.monotonic_s
-        entry.watching.update(each.receiver for each in finding.members)
+        entry.watching.update(finding.watching)
         for span in spans:
             entry.add(span)
         if not entry.id:

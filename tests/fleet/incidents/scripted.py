@@ -22,6 +22,7 @@ class Box:
     interval: float = 10
     phase: float = 0
     quiet: bool = False
+    started: float = -5000
     clock_error: object = 0
     """Seconds, or a function of the true time."""
     arrival: object = None
@@ -29,6 +30,10 @@ class Box:
     copies: int = 1
     until: float = inf
     parting: str | None = None
+    wills: tuple = ()
+    """When the broker sends its will, though it lives on."""
+    returns: tuple = ()
+    """When it sends its status again."""
     changes: list = field(default_factory=list)
     """Start, end, fields and, if not all, the services of whose reports they are."""
 
@@ -40,7 +45,7 @@ class Box:
         labels = {f"label_{name}": value for name, value in self.labels.items()}
         pace = {"interval": 300, "analysis_interval": self.interval} if self.quiet else {}
         status = {"online": True, "boot": "b", "interval": self.interval} | pace | labels
-        yield 0, self._decoded("status", status)
+        yield from ((at, self._decoded("status", status)) for at in (0, *self.returns))
         for seq, (made, report) in enumerate(self._reports(min(end, self.until))):
             error = self.clock_error
             time = report["time"] + (error(made) if callable(error) else error)
@@ -49,6 +54,7 @@ class Box:
             if arrival is not None:
                 report["spool_messages"] = int(self._was_spooled(made))
                 yield from [(arrival, self._decoded("report", report))] * self.copies
+        yield from ((at, LastWill(self.name)) for at in self.wills)
         if self.parting == "will":
             yield self.until + 1, LastWill(self.name)
         elif self.parting == "stop":
@@ -78,7 +84,7 @@ class Box:
             time += self.interval
 
     def _interval(self, time, service):
-        report = {"time": time, "duration": self.interval, "uptime_s": 5000 + time}
+        report = {"time": time, "duration": self.interval, "uptime_s": time - self.started}
         report |= {"service_id": service, "name": "News", "state": "ok", "mos": 5}
         for start, end, fields, services in self.changes:
             if start < time and end > time - self.interval:

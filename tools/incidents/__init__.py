@@ -1,0 +1,1 @@
+"""Measurements of `incidents`, and the same grouping as rules for Prometheus."""
