@@ -21,3 +21,5 @@ class Settings:
     """Hand on `FrameMaps` with each decoded frame, clean ones too."""
     keep_thumbnails: bool = False
     """Hand on `FrameMaps`, with a picture, with each damaged frame."""
+    jpeg_bytes: int = 0
+    """The most that a picture for evidence may take. With 0 the daemon's worker makes none."""

@@ -17,6 +17,8 @@ from probe.telemetry.topics import check_device_id, check_prefix
 FORMAT_VERSION = 1
 LABEL_KEYS = "labels."
 """How the keys start whose names are the user's own."""
+MOST_PICTURE_KB = 48
+"""In base64. Readers refuse more."""
 
 _DAY_S = 86400
 _BAUD = integer(50, 4_000_000)
@@ -84,6 +86,15 @@ KEYS: dict[str, Reader] = {
     "alarms.clear_after": integer(1, 10_000),
     "alarms.black_after_s": number(1, _DAY_S),
     "alarms.still_after_s": number(1, _DAY_S),
+    "evidence.pictures": flag,
+    "evidence.picture_kb": number(2, MOST_PICTURE_KB),
+    "evidence.picture_every_s": number(1, _DAY_S),
+    "evidence.clips": flag,
+    "evidence.clip_s": number(1, 600),
+    "evidence.clip_every_s": number(1, _DAY_S),
+    "evidence.directory": path,
+    "evidence.quota_mb": number(1, 1_000_000),
+    "evidence.memory_mb": number(1, 1024),
     "http.username": word,
     "http.password_file": path,
     "dvb.filters": integer(FEWEST_FILTERS, 256),

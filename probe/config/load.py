@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from probe.config.defaults import default_device_id, default_state_dir
+from probe.config.evidence import clip_options, jpeg_bytes
 from probe.config.keys import KEYS
 from probe.config.layers import CONFIG_VARIABLE, Values, environment_values, file_values
 from probe.config.records import (
@@ -33,6 +34,9 @@ _NEEDS = {
     "openwebif.password_file": "openwebif.username",
     "tuner.query": "tuner.serial_port",
     "quiet_interval_s": "quiet",
+    **{f"evidence.{key}": "evidence.pictures" for key in ("picture_kb", "picture_every_s")},
+    **{f"evidence.{key}": "evidence.clips" for key in ("clip_s", "clip_every_s", "directory")},
+    **{f"evidence.{key}": "evidence.clips" for key in ("quota_mb", "memory_mb")},
     "console.baud": "console.serial_port",
 }
 
@@ -52,11 +56,13 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
     tuner, console = _table(values, "tuner"), _table(values, "console")
     tuner_port = _tuner_port(values)
     alarms = _alarms(_table(values, "alarms"))
+    device_id = values.get("device_id") or default_device_id()
     return Config(
         input=address,
-        device_id=values.get("device_id") or default_device_id(),
+        device_id=device_id,
         analysis=Settings(
             service_id=values.get("service"),
+            jpeg_bytes=jpeg_bytes(values),
             **_pick(values, "decode"),
             **_table(values, "analysis"),
         ),
@@ -72,6 +78,8 @@ def load_config(path: Path | None, environment: Mapping[str, str], options: Valu
             patterns=_table(values, "tuner.patterns"), **_pick(tuner, "query", "timeout_s")
         ),
         console=SerialPort(**console) if console else None,
+        clips=clip_options(values, lambda: _state_dir(values, environment) / f"clips-{device_id}"),
+        **_pick(_table(values, "evidence"), "picture_every_s"),
         labels=_labels(_table(values, "labels")),
         **_pick(values, "interval", "cpu_budget", "privacy", "signal_timeout_s"),
         **_pick(values, "quiet", "quiet_interval_s"),
@@ -121,6 +129,10 @@ def _web_interface(table: Values, address: Address) -> WebInterface | None:
     return WebInterface(**table) if table else None
 
 
+def _state_dir(values: Values, environment: Mapping[str, str]) -> Path:
+    return values.get("state_dir") or default_state_dir(environment)
+
+
 def _delivery(values: Values, environment: Mapping[str, str]) -> Delivery:
     mqtt = _table(values, "mqtt")
     timing = {name: mqtt.pop(name) for name in _pick(mqtt, "retry_max_s", "drain_s")}
@@ -128,7 +140,7 @@ def _delivery(values: Values, environment: Mapping[str, str]) -> Delivery:
         mqtt["mqtt_version"] = mqtt.pop("version")
     return Delivery(
         BrokerSettings(values["broker"], **mqtt),
-        values.get("state_dir") or default_state_dir(environment),
+        _state_dir(values, environment),
         **timing,
         **_table(values, "spool"),
     )

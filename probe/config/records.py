@@ -33,6 +33,15 @@ class MeasuringLimits:
 
 
 @dataclass(frozen=True, slots=True)
+class ClipOptions:
+    directory: Path
+    length_s: float
+    every_s: float = 3600.0
+    quota_mb: float = 200.0
+    memory_mb: float = 32.0
+
+
+@dataclass(frozen=True, slots=True)
 class HttpLogin:
     username: str | None = None
     password_file: Path | None = None
@@ -74,6 +83,9 @@ class Config:
     tuner_port: SerialPort | None = None
     tuner_dialect: Dialect = field(default_factory=Dialect)
     console: SerialPort | None = None
+    clips: ClipOptions | None = None
+    picture_every_s: float = 300.0
+    """Pictures are sent if `analysis.jpeg_bytes` is set."""
     labels: Mapping[str, str] = field(default_factory=dict)
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 
 from probe.analysis import decoding_fault
 from probe.config.records import Config
-from probe.daemon.delivery_checks import check_broker, check_spool
+from probe.daemon.delivery_checks import check_broker, check_clips, check_spool
 from probe.daemon.parts import make_openwebif, make_source, make_tuner
 from probe.daemon.verdicts import FAIL, OK, WARN, Outcome
 from probe.errors import ProbeError
@@ -49,6 +49,7 @@ def run_checks(config: Config) -> Iterator[Finding]:
         "tuner": _tuner,
         "console": _console,
         "spool": check_spool,
+        "clips": check_clips,
         "broker": check_broker,
         "decoder": _decoder,
         "face model": _face_model,

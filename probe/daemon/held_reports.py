@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from probe.quality.alarms import AlarmChange
 from probe.quality.records import Scores
 from probe.summary import ServiceSummary
 from probe.telemetry.clock_steps import SMALLEST_STEP_S
@@ -20,6 +21,8 @@ class HeldInterval:
     clock_offset_s: float
     """Unix time less the time since the box booted, when they were made."""
     due_s: float
+    changes: list[AlarmChange]
+    """Their events have gone out already."""
 
     def is_ready(self, now_s: float) -> bool:
         drafts = (each for service in self.services for each in (service.draft, service.dead_draft))

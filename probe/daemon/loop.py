@@ -9,6 +9,7 @@ made, it may wait in the reporter for its measurements.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from probe.config.records import Config
 from probe.daemon.analysis import Analysis, Period
@@ -20,6 +21,9 @@ from probe.daemon.silence import Silence
 from probe.daemon.viewer import SETTLING_S, Activity, Viewer
 from probe.sources.inbox import Inbox
 from probe.sources.records import Break, Chunk, End, Filtering, Idle, Search, Selection
+
+if TYPE_CHECKING:
+    from probe.daemon.evidence.clips import Clips
 
 _BRISK_TICK_S, _LAZY_TICK_S = 0.5, 1.0
 _LAZY_INTERVAL_S = 4.0
@@ -42,7 +46,9 @@ class Loop:
         reporter: Reporter,
         clock: Clock,
         progress: Callable[[float], None],
+        clips: "Clips | None" = None,
     ) -> None:
+        self._clips = clips
         self._analysis = analysis
         self._measurer = measurer
         self._inbox = inbox
@@ -127,6 +133,8 @@ class Loop:
         self._note_silence(chunk.first_s, bytes_follow=True)
         late_s = max(now_s - chunk.first_s - self._tick_s, 0)
         self._backlog_s = max(self._backlog_s, late_s)
+        if self._clips:
+            self._clips.keep(chunk)
         delivered = self._analysis.feed(chunk)
         self._diagnosis.note_input(delivered, chunk.last_s)
         if delivered.usable_packets:
@@ -145,6 +153,8 @@ class Loop:
             self._silence.hear(now_s)
         self._viewer.change_to(activity, now_s)
         self._analysis.select(selection)
+        if self._clips:
+            self._clips.forget()
 
     def _note_unexplained_silence(self, now_s: float) -> None:
         if not self._viewer.may_explain(self._silence.length_s(now_s)):
@@ -191,7 +201,7 @@ class Loop:
         silent_s = self._silence.take_seconds()
         cause = self._diagnosis.take_cause(now_s) if no_signal or silent_s else None
         counters = replace(self._inbox.take_counters(), no_signal_s=silent_s, no_signal_cause=cause)
-        self._reporter.report(
+        changes = self._reporter.report(
             period,
             counters,
             self._backlog_s,
@@ -200,6 +210,8 @@ class Loop:
             no_signal=no_signal,
             idle=self._viewer.is_idle,
         )
+        if self._clips:
+            self._clips.note(changes, now_s, self._clock.wall())
         self._backlog_s, self._reported = 0.0, period
 
     def _next_multiple(self, step_s: float, now_s: float) -> float:

@@ -11,6 +11,8 @@ from probe.telemetry.messages import Payload, Sender, online_status
 from probe.telemetry.outlet import Outlet, StandardOutput
 
 if TYPE_CHECKING:
+    from probe.daemon.evidence.clips import Clips
+    from probe.daemon.evidence.pictures import Pictures
     from probe.receiver.openwebif import OpenWebif
 
 _LONGEST_PAUSE_S = 0.5
@@ -71,6 +73,22 @@ def make_openwebif(config: Config) -> "OpenWebif | None":
 
 def make_quiet(config: Config) -> Quiet | None:
     return Quiet(config.interval, config.report_interval_s) if config.merges_intervals else None
+
+
+def make_pictures(config: Config) -> "Pictures | None":
+    if not config.analysis.jpeg_bytes:
+        return None
+    from probe.daemon.evidence.pictures import Pictures
+
+    return Pictures(config.picture_every_s, config.alarms.raise_after)
+
+
+def make_clips(config: Config) -> "Clips | None":
+    if config.clips is None:
+        return None
+    from probe.daemon.evidence.clips import Clips
+
+    return Clips(config.clips)
 
 
 def make_status(config: Config, sender: Sender) -> Payload:

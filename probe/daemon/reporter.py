@@ -9,7 +9,7 @@ import itertools
 import logging
 from collections import deque
 from dataclasses import asdict, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from probe.daemon.analysis import Period
 from probe.daemon.clock import Clock
@@ -25,6 +25,9 @@ from probe.telemetry import messages
 from probe.telemetry.messages import Payload, Sender
 from probe.telemetry.outlet import Outlet
 from probe.transport.counters import TransportCounters
+
+if TYPE_CHECKING:
+    from probe.daemon.evidence.pictures import Pictures
 
 _log = logging.getLogger(__name__)
 _STATUS_EVERY_S = 10.0
@@ -45,6 +48,7 @@ class Reporter:
         tuner: TunerWatch | None = None,
         display: Display | None = None,
         quiet: Quiet | None = None,
+        pictures: "Pictures | None" = None,
     ) -> None:
         self._sender = sender
         self._alarms = Alarms(rules)
@@ -52,7 +56,7 @@ class Reporter:
         self._clock = clock
         self._tuner = tuner
         self._display = display
-        self._quiet = quiet
+        self._quiet, self._pictures = quiet, pictures
         self._reports_sent, self._event_numbers = 0, itertools.count()
         self._started_s = self._reported_s = clock.monotonic()
         self._cpu_s = clock.cpu()
@@ -72,12 +76,13 @@ class Reporter:
         tuner: TunerWatch | None,
         display: Display | None,
         quiet: Quiet | None,
+        pictures: "Pictures | None",
     ) -> None:
         """Go on under a new configuration, with the same sequence numbers and standing alarms.
 
         Call `flush` first.
         """
-        self._sender, self._quiet = sender, quiet
+        self._sender, self._quiet, self._pictures = sender, quiet, pictures
         self._alarms.rules, self._tuner, self._display = rules, tuner, display
 
     def report(
@@ -90,10 +95,10 @@ class Reporter:
         due_s: float,
         no_signal: bool,
         idle: bool = False,
-    ) -> None:
+    ) -> list[AlarmChange]:
         """With `no_signal`, the whole interval had none. With `idle`, nobody wanted one.
 
-        The reports go out with a later `release`, at `due_s` at the latest.
+        The reports go out with a later `release`, at `due_s` at the latest. Returns the events.
         """
         now_s, cpu_s, time = (
             self._clock.monotonic(),
@@ -139,10 +144,11 @@ class Reporter:
             )
             for service in services
         ]
-        self._held.append(HeldInterval(reports, services, self._clock_offset_s(), due_s))
+        self._held.append(HeldInterval(reports, services, self._clock_offset_s(), due_s, changes))
         self.release()
         if changes:
             self._outlet.send("event", [self._event(change, time) for change in changes])
+        return changes
 
     def count_worker_failures(self, count: int) -> None:
         """They go into the next reports to be sent, which are those that they have cost."""
@@ -163,6 +169,7 @@ class Reporter:
                 self._send(self._quiet.take(reports, service_ids, self._clock_offset_s()))
             else:
                 self._send(reports)
+            self._send_pictures(interval, now_s)
             if self._display:
                 self._display.show(reports, self._outlet.state().connected)
         if held and now_s - self._heard_from_s >= self._longest_silence_s():
@@ -181,6 +188,12 @@ class Reporter:
         if reports:
             self._heard_from_s = self._clock.monotonic()
             self._outlet.send("report", reports)
+
+    def _send_pictures(self, interval: HeldInterval, now_s: float) -> None:
+        time = interval.reports[0]["time"]
+        assert isinstance(time, float)
+        for change, jpeg in self._pictures.take(interval, now_s) if self._pictures else ():
+            self._outlet.send("evidence", [messages.evidence(self._sender, time, change, jpeg)])
 
     def _longest_silence_s(self) -> float:
         """Readers take a quiet receiver's silence for good news, so a waiting fault ends it."""

@@ -16,7 +16,14 @@ from probe.daemon.clock import SystemClock
 from probe.daemon.loop import Loop
 from probe.daemon.measuring.measurer import Measurer
 from probe.daemon.measuring.process import WorkerProcess
-from probe.daemon.parts import make_outlet, make_quiet, make_source, make_tuner
+from probe.daemon.parts import (
+    make_clips,
+    make_outlet,
+    make_pictures,
+    make_quiet,
+    make_source,
+    make_tuner,
+)
 from probe.daemon.relay import Relay
 from probe.daemon.reload import Plan, Reloader
 from probe.daemon.reporter import Display, Reporter
@@ -82,7 +89,7 @@ class _Daemon:
         self._make_intake(make_source(config))
         self._outlet = Relay(make_outlet(config, self._sender))
         self._tuner_open, self._console_open = ExitStack(), ExitStack()
-        self._measurer_open = ExitStack()
+        self._loop_open = ExitStack()
 
     def listen(self) -> None:
         # These open at once, and `online` then means that the probe is listening.
@@ -124,7 +131,14 @@ class _Daemon:
         self._sender = replace(self._sender, labels=new.labels)
         if plan.new_outlet:
             self._outlet.change(old, new, partial(make_outlet, new, self._sender))
-        self._reporter.adopt(self._sender, new.alarms, self._tuner, self._console, make_quiet(new))
+        self._reporter.adopt(
+            self._sender,
+            new.alarms,
+            self._tuner,
+            self._console,
+            make_quiet(new),
+            make_pictures(new),
+        )
         if plan.measuring:
             self._make_loop(plan.measuring[1])
             gc.collect()  # The old analysis lies in a cycle, with its GOPs.
@@ -146,7 +160,7 @@ class _Daemon:
             parts.callback(self._intake.stop)
             parts.enter_context(self._tuner_open)
             parts.enter_context(self._console_open)
-            parts.enter_context(self._measurer_open)
+            parts.enter_context(self._loop_open)
 
     def _drain(self) -> End:
         """The loop's input must have been stopped."""
@@ -162,16 +176,32 @@ class _Daemon:
     def _make_reporter(self) -> None:
         config, devices = self._config, (self._tuner, self._console)
         self._reporter = Reporter(
-            self._sender, config.alarms, self._outlet, self._clock, *devices, make_quiet(config)
+            self._sender,
+            config.alarms,
+            self._outlet,
+            self._clock,
+            *devices,
+            make_quiet(config),
+            make_pictures(config),
         )
 
     def _make_loop(self, analysis: Analysis) -> None:
         config, clock = self._config, self._clock
-        self._measurer_open.close()
+        self._loop_open.close()
         measurer = Measurer(config, clock, partial(WorkerProcess, wake=self._wake.set))
-        self._measurer_open.callback(measurer.close)
+        self._loop_open.callback(measurer.close)
+        clips = make_clips(config)
+        if clips:
+            self._loop_open.callback(clips.close)
         self._loop = Loop(
-            config, analysis, measurer, self._inbox, self._reporter, clock, self._systemd.progress
+            config,
+            analysis,
+            measurer,
+            self._inbox,
+            self._reporter,
+            clock,
+            self._systemd.progress,
+            clips,
         )
         self._settled_s = clock.monotonic() + min(config.signal_timeout_s, config.interval)
         _log.info("device %s is reading its %s input", config.device_id, config.input.kind)

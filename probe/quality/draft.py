@@ -6,7 +6,7 @@ estimate, scaled by how the service's measurements have lately compared with the
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +23,13 @@ _MOST_WAITING_FRAMES = 4096
 _MEMORY_S = 120.0
 _HALF_TRUSTED_FRAMES = 4.0
 """A sample with as much damage as so many whole frames counts as much as the estimate does."""
+
+
+class Pictured(NamedTuple):
+    """A damaged frame. The worse of two is the greater."""
+
+    visible_share: float
+    jpeg: bytes
 
 
 class Entry(NamedTuple):
@@ -52,6 +59,12 @@ class Entry(NamedTuple):
         if isinstance(weighing, Weighing) and weighing.score.damaged_share:
             return replace(weighing.score, pts=pts, duration_s=duration_s, type=kind, losses=losses)
         return FrameScore(pts, duration_s, kind)
+
+    def pictures(self) -> Iterator[Pictured]:
+        for ticket in self.tickets:
+            weighing = ticket.result.measurement if isinstance(ticket.result, Measured) else None
+            if isinstance(weighing, Weighing) and weighing.jpeg:
+                yield Pictured(weighing.score.visible_share, weighing.jpeg)
 
 
 class Correction:
@@ -93,6 +106,8 @@ class Draft:
         self._is_reduced = self._was_decoded = False
         self.has_hidden_damage = False
         """Decoding found damage that the estimate could not know of. Known after `scores`."""
+        self.worst: Pictured | None = None
+        """Of the frames that the worker has pictured. Known after `scores`."""
 
     def add(self, entry: Entry) -> None:
         self._entries.append(entry)
@@ -131,6 +146,7 @@ class Draft:
     def _note(self, entry: Entry, measured: FrameScore) -> None:
         self._was_decoded |= not all(ticket.is_bystander for ticket in entry.tickets)
         self._is_reduced |= any(ticket.is_reduced for ticket in entry.tickets)
+        self.worst = max(filter(None, (self.worst, *entry.pictures())), default=None)
         if entry.losses:
             self._correction.learn(entry.estimate, measured)
         else:

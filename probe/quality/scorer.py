@@ -1,6 +1,7 @@
 """From the video stage's findings on a frame to its score."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from probe.saliency.tracker import SaliencyTracker
 from probe.video.damage.frame_damage import FrameDamage
 from probe.video.frames.coded import TICKS_PER_S
 from probe.video.picture import DecodedPicture, FrameMaps, plane_array
+
+if TYPE_CHECKING:
+    import av
 
 TYPICAL_GRADIENT = 0.03
 """Stands in for eq. 8 in an estimate: it was 0.02 to 0.06 on ten captures."""
@@ -25,6 +29,8 @@ class Weighing:
     score: FrameScore
     """Without the frame's time, type and losses."""
     maps: FrameMaps | None
+    jpeg: bytes | None = None
+    """Where evidence is wanted, a few frames have their picture, with the damage marked."""
 
 
 def weighed(frame: FrameScore, maps: FrameMaps) -> FrameScore:
@@ -71,7 +77,7 @@ class Scorer:
                 depth,
                 (self.saliency if damaged else self._clean_saliency).weigh(picture),
                 wmber.block_gradient(plane_array(picture.frame, 0)),
-                _thumbnail(picture) if damaged and self._keep_thumbnails else None,
+                thumbnail(picture.frame) if damaged and self._keep_thumbnails else None,
             )
             self._shared = key, maps
         keep = self._keep_maps or self._keep_thumbnails
@@ -125,8 +131,7 @@ def unseen_frame(
     )
 
 
-def _thumbnail(picture: DecodedPicture) -> ByteArray:
-    frame = picture.frame
+def thumbnail(frame: "av.VideoFrame") -> ByteArray:
     width = min(frame.width, _THUMBNAIL_WIDTH)
     height = max(round(frame.height * width / frame.width), 1)
     small = frame.reformat(width, height, "rgb24", interpolation="AREA", threads=1)

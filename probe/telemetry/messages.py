@@ -1,11 +1,13 @@
-"""The payloads of the status, report and event topics. All are flat JSON objects."""
+"""The payloads of the status, report, event and evidence topics. All are flat JSON objects."""
 
+import base64
 import json
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 
 from probe import __version__
+from probe.quality.alarms import AlarmChange
 from probe.quality.records import Scores
 from probe.receiver.records import Health, InputCounters, TunerReading
 from probe.summary import ServiceSummary
@@ -105,6 +107,20 @@ def event(
         "mos": mos,
     }
     return _private(payload) if sender.privacy else payload
+
+
+def evidence(sender: Sender, time: float, cause: AlarmChange, jpeg: bytes) -> Payload:
+    """Under privacy there is none: a picture tells what is watched."""
+    assert not sender.privacy
+    return _header(sender) | {
+        "time": time,
+        "alarm": cause.alarm,
+        "service_id": cause.service_id,
+        "name": cause.name,
+        "mos": cause.mos,
+        "media_type": "image/jpeg",
+        "picture": base64.b64encode(jpeg).decode(),
+    }
 
 
 def encode(payload: Mapping[str, object]) -> bytes:

@@ -19,7 +19,7 @@ class Outlet(Protocol):
     def start(self) -> None: ...
 
     def send(self, kind: str, payloads: list[Payload]) -> None:
-        """Take messages of the kind `report` or `event`, without waiting for the network."""
+        """Take messages of the kind `report`, `event` or `evidence`. It never waits."""
 
     def repeat_status(self) -> None:
         """Show that the daemon is alive, though it has no report to send."""

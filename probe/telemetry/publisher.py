@@ -12,6 +12,7 @@ from probe.runtime.fault_log import FaultLog
 from probe.runtime.wakeup import Wakeup
 from probe.telemetry.broker import BrokerSettings, make_client
 from probe.telemetry.connection import SLOW_ANSWER_S, Connection, LinkError, Will
+from probe.telemetry.evidence_queue import EvidenceQueue
 from probe.telemetry.flow import Flow
 from probe.telemetry.limits import Limits
 from probe.telemetry.messages import Payload, Sender, encode, offline_status
@@ -56,6 +57,7 @@ class Publisher:
         self._spool = spool
         self._topics = {kind: topic(settings.prefix, sender.device, kind) for kind in _KINDS}
         self._flow = Flow(spool, self._status, self._topics, retry_max_s)
+        self._evidence = EvidenceQueue(topic(settings.prefix, sender.device, "evidence"))
         self._presence = Presence(settings, self._link_state)
         self._backoff = Backoff(_FIRST_RETRY_S, retry_max_s)
         self._rival_returns_within_s = 2 * retry_max_s + _STABLE_S
@@ -80,7 +82,10 @@ class Publisher:
 
     def send(self, kind: str, payloads: list[Payload]) -> None:
         for payload in payloads:
-            self._spool.append(Message(kind, encode(payload)))
+            if kind == "evidence":
+                self._evidence.append(encode(payload))
+            else:
+                self._spool.append(Message(kind, encode(payload)))
         if self._limits is None:
             self._spool.save()  # The thread may be stuck in a name look-up.
         self._wakeup.set()
@@ -193,7 +198,10 @@ class Publisher:
             while message := flow.take(now_s, status_only=held and not self._leaving):
                 retain = message == self._status
                 connection.send(self._topics[message.kind], message.payload, retain=retain)
-            wait_s = min(flow.wait_s(now_s), self._leave_by_s - now_s)
+            if not flow.in_flight and (picture := self._evidence.take(connection.limits, now_s)):
+                self._deliver_picture(connection, picture)
+                continue
+            wait_s = 0 if self._finished() else min(flow.wait_s(now_s), self._leave_by_s - now_s)
             if held or spool.unsaved:
                 wait_s = min(wait_s, SLOW_ANSWER_S)
             was_unsaved = spool.unsaved
@@ -204,6 +212,18 @@ class Publisher:
             elif spool.unsaved and time.monotonic() - all_saved_s >= SLOW_ANSWER_S:
                 spool.save()
                 all_saved_s = time.monotonic()
+
+    def _deliver_picture(self, connection: Connection, payload: bytes) -> None:
+        """With nothing else in flight, so that a refusal is known to be about it."""
+        connection.send(self._evidence.topic, payload)
+        try:
+            while not (answers := connection.answers(SLOW_ANSWER_S)):
+                self._spool.save()
+        except LinkError as error:
+            if error.refusal:
+                self._evidence.answered(payload, error.refusal, time.monotonic())
+            raise
+        self._evidence.answered(payload, answers[0], time.monotonic())
 
     def _note_first_report(self) -> None:
         """At a new boot's first report, `watch` 0.1.0 forgets the interval that was announced.
@@ -245,7 +265,8 @@ class Publisher:
             connection.close()
 
     def _finished(self) -> bool:
-        return self._leaving and (not len(self._spool) or time.monotonic() >= self._leave_by_s)
+        has_more = len(self._spool) or (self._evidence and self._limits)
+        return self._leaving and (not has_more or time.monotonic() >= self._leave_by_s)
 
 
 def _may_be_takeover(refusal: Refusal | None) -> bool:

@@ -23,5 +23,5 @@ def check_prefix(prefix: str) -> str:
 
 
 def topic(prefix: str, device: str, kind: str) -> str:
-    """Where a device publishes its `status`, `report` or `event`."""
+    """Where a device publishes its `status`, `report`, `event` or `evidence`."""
     return f"{prefix}/{device}/{kind}"

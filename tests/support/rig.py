@@ -22,11 +22,14 @@ class Rig:
 
     def __init__(self, script=None, interval=2, worker=InstantWorker, decode="on-loss", **options):
         self.channel = Channel()
-        self.sent = {"report": [], "event": []}
-        self.sent_s = {"report": [], "event": [], "status": []}
+        self.sent = {"report": [], "event": [], "evidence": []}
+        self.sent_s = {"report": [], "event": [], "evidence": [], "status": []}
         self._script = script or (lambda _rig, data: data)
         analysis = Settings(
-            decode=decode, faces=False, audit_interval_s=options.pop("audit_interval_s", 60)
+            decode=decode,
+            faces=False,
+            audit_interval_s=options.pop("audit_interval_s", 60),
+            jpeg_bytes=options.pop("jpeg_bytes", 0),
         )
         config = Config(FileAddress(Path()), "box", interval, analysis=analysis, **options)
         self.daemon = Simulation(config, self, self._broadcast, worker)

@@ -9,7 +9,7 @@ from probe.daemon.measuring.bench import Bench
 from probe.daemon.measuring.measurer import Measurer
 from probe.daemon.measuring.orders import Greeting, Order, Reply
 from probe.daemon.measuring.process import Link
-from probe.daemon.parts import make_quiet
+from probe.daemon.parts import make_clips, make_pictures, make_quiet
 from probe.daemon.reporter import Reporter
 from probe.settings import Settings
 from probe.sources.inbox import Inbox
@@ -71,10 +71,18 @@ class Simulation:
         self._broadcast = broadcast
         self._frames = 0
         sender = Sender(config.device_id, "simulated", config.privacy, config.labels)
-        self._reporter = Reporter(sender, config.alarms, outlet, self, quiet=make_quiet(config))
+        self._reporter = Reporter(
+            sender,
+            config.alarms,
+            outlet,
+            self,
+            quiet=make_quiet(config),
+            pictures=make_pictures(config),
+        )
         self.measurer = Measurer(config, self, start_worker)
         parts = Analysis(config.analysis), self.measurer, self.inbox, self._reporter
-        self._loop = Loop(config, *parts, self, self._note_progress)
+        self._clips = make_clips(config)
+        self._loop = Loop(config, *parts, self, self._note_progress, self._clips)
 
     def run_until(self, end_s: float) -> None:
         while self.now_s <= end_s:
@@ -89,6 +97,8 @@ class Simulation:
             pass
         self._reporter.flush()
         self.measurer.close()
+        if self._clips:
+            self._clips.close()
 
     def monotonic(self) -> float:
         return self.now_s

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import asdict
+from typing import NamedTuple
 
 from probe.config.records import Config
 from probe.daemon.delivery_checks.spool import is_spool_held
@@ -22,24 +23,33 @@ _VALUES_BYTES = 160
 """What real scores, counts and a name add to a report that has only zeros and nulls."""
 _HEADROOM_BYTES = 300
 """For a long name, and the counters that only some inputs have."""
+_EVIDENCE_FIELDS_BYTES = 400
 _ANSWER_S = 1.0
 _NOT_TRIED = "and a second connection with this login could throw it off; stop it to try"
+
+
+class _Trial(NamedTuple):
+    """A size of message, and what to say if the broker does not take it."""
+
+    size: int
+    verdict: str
+    remedy: str
 
 
 def check_broker(config: Config) -> Outcome:
     if config.delivery is None:
         return WARN, "none is set, so reports go to standard output"
-    broker, device, size = config.delivery.broker, config.device_id, usual_report_bytes(config)
+    broker, device, trials = config.delivery.broker, config.device_id, _trials(config)
     make_client(broker, "")  # Reads the credential files, even if no connection follows.
     daemon = ask_daemon(broker)
     if daemon and daemon.settings == fingerprint(broker, device):
-        return _as_the_daemon_finds_it(daemon, broker, device, size)
+        return _as_the_daemon_finds_it(daemon, broker, device, trials)
     if daemon:
         return WARN, f"not tried: a daemon runs with other settings, {_NOT_TRIED} {broker.url}"
     # The first release does not answer `ask_daemon`, and may still run during an upgrade.
     if has_login(broker) and is_spool_held(config) and is_connected_to(broker.port):
         return WARN, f"not tried: a daemon is connected, {_NOT_TRIED} {broker.url}"
-    return _try(broker, device, size)
+    return _try(broker, device, trials)
 
 
 def usual_report_bytes(config: Config) -> int:
@@ -60,20 +70,20 @@ def usual_report_bytes(config: Config) -> int:
 
 
 def _as_the_daemon_finds_it(
-    daemon: LinkState, broker: BrokerSettings, device: str, size: int
+    daemon: LinkState, broker: BrokerSettings, device: str, trials: list[_Trial]
 ) -> Outcome:
     if daemon.problem:
         return FAIL, f"the running daemon says: {daemon.problem}"
     if daemon.limits is None:
         return WARN, f"the running daemon is still connecting to {broker.url}; try again"
-    if too_small := _announced_size(broker, daemon.limits, device, size):
+    if too_small := _announced_size(broker, daemon.limits, device, trials):
         return too_small
     if not daemon.has_reported:
         return WARN, f"the running daemon is connected to {broker.url}, but has not reported yet"
     return _verdict(broker, daemon.limits, f"{broker.url} accepts the running daemon's reports")
 
 
-def _try(broker: BrokerSettings, device: str, size: int) -> Outcome:
+def _try(broker: BrokerSettings, device: str, trials: list[_Trial]) -> Outcome:
     """With a client id and a topic of its own. The will is empty, so it is never kept."""
     name = topic(broker.prefix, device, "check")
     client_id = f"{broker.prefix}-{device}-check"
@@ -84,13 +94,13 @@ def _try(broker: BrokerSettings, device: str, size: int) -> Outcome:
                 "see its quotas" if refusal.blame is Blame.QUOTA else f"let this device write {own}"
             )
             return FAIL, f"{broker.url} refuses {name}: {refusal}; {remedy}"
-        if too_small := _announced_size(broker, link.limits, device, size):
+        if too_small := _announced_size(broker, link.limits, device, trials):
             return too_small
-        for verdict, trial_bytes in _trials(size):
+        for trial_bytes, verdict, remedy in trials:
             if refusal := _publish(link, name, trial_bytes):
                 return verdict, (
                     f"{broker.url} takes a small message but not one of {trial_bytes} bytes: "
-                    f"{refusal}; {_size_remedy(size)}"
+                    f"{refusal}; {remedy}"
                 )
         return _verdict(broker, link.limits, f"{broker.url} accepts this device's messages")
 
@@ -107,23 +117,26 @@ def _publish(link: Connection, name: str, size: int) -> Refusal | None:
     return answers[0]
 
 
-def _trials(size: int) -> list[tuple[str, int]]:
-    """Each size, after the verdict if it does not pass."""
-    return [(FAIL, size), (WARN, size + _HEADROOM_BYTES)]
+def _trials(config: Config) -> list[_Trial]:
+    size = usual_report_bytes(config)
+    remedy = f"a report has about {size} bytes and can be longer, so raise the limit to {2 * size}"
+    trials = [_Trial(size, FAIL, remedy), _Trial(size + _HEADROOM_BYTES, WARN, remedy)]
+    if jpeg_bytes := config.analysis.jpeg_bytes:
+        size = jpeg_bytes * 4 // 3 + _EVIDENCE_FIELDS_BYTES
+        remedy = f"a picture can take {size} bytes, so raise the limit or lower evidence.picture_kb"
+        trials.append(_Trial(size, WARN, remedy))
+    return trials
 
 
-def _announced_size(broker: BrokerSettings, limits: Limits, device: str, size: int) -> Outcome:
-    for verdict, trial_bytes in _trials(size):
+def _announced_size(
+    broker: BrokerSettings, limits: Limits, device: str, trials: list[_Trial]
+) -> Outcome:
+    for trial_bytes, verdict, remedy in trials:
         if not limits.fits(topic(broker.prefix, device, "report"), trial_bytes):
             return verdict, (
-                f"{broker.url} has a maximum packet size of {limits.packet_bytes} bytes; "
-                f"{_size_remedy(size)}"
+                f"{broker.url} has a maximum packet size of {limits.packet_bytes} bytes; {remedy}"
             )
     return None
-
-
-def _size_remedy(size: int) -> str:
-    return f"a report has about {size} bytes and can be longer, so raise the limit to {2 * size}"
 
 
 def _verdict(broker: BrokerSettings, limits: Limits, success: str) -> Outcome:

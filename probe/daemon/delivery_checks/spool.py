@@ -2,6 +2,7 @@
 
 import sqlite3
 import tempfile
+from pathlib import Path
 
 from probe.config.records import Config
 from probe.daemon.verdicts import FAIL, OK, WARN, Outcome
@@ -15,10 +16,7 @@ def check_spool(config: Config) -> Outcome:
     directory = config.delivery.state_dir
     path = spool_path(directory, config.device_id)
     try:
-        # Nothing is left behind: what root made here, the daemon's user could not write.
-        existing = next(p for p in (directory, *directory.absolute().parents) if p.exists())
-        with tempfile.TemporaryFile(dir=existing, buffering=0) as trial:
-            trial.write(bytes(4096))
+        try_writing(directory)
         if not path.exists():
             return OK, f"{directory} can be written"
         return OK, f"{count_waiting(path)} messages wait in {path}"
@@ -28,6 +26,15 @@ def check_spool(config: Config) -> Outcome:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             return OK, f"a running daemon holds {path}"
         return WARN, f"cannot read {path}: {error}; the daemon sets a corrupt spool aside"
+
+
+def try_writing(directory: Path) -> Path:
+    """In it, or else in its nearest parent that exists, which is returned. Raises `OSError`."""
+    # Nothing is left behind: what root made here, the daemon's user could not write.
+    existing = next(p for p in (directory, *directory.absolute().parents) if p.exists())
+    with tempfile.TemporaryFile(dir=existing, buffering=0) as trial:
+        trial.write(bytes(4096))
+    return existing
 
 
 def is_spool_held(config: Config) -> bool:

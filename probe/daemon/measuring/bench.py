@@ -7,6 +7,7 @@ from functools import cached_property
 
 import av
 
+from probe.daemon.measuring.camera import Camera, Weigh
 from probe.daemon.measuring.orders import AUDIT, LOOK, PARTIAL, Order, Reply
 from probe.quality.scorer import Scorer, Weighing
 from probe.saliency.faces import FaceDetector, open_detector
@@ -25,6 +26,7 @@ class Bench:
         self._workers: dict[int, tuple[str, InlineWorker[Weighing]]] = {}
         """With the method of each."""
         self._qp_samples: list[QpSample] = []
+        self._camera = Camera(settings.jpeg_bytes) if settings.jpeg_bytes else None
 
     @cached_property
     def _detector(self) -> FaceDetector | None:
@@ -59,11 +61,14 @@ class Bench:
             if isinstance(job, Release | EndAudit):
                 del self._workers[order.key], worker
                 _return_free_memory()
+        if self._camera:
+            self._camera.attach_worst(results)
         lacks_faces = order.method != AUDIT and not (detector and detector.working)
         return Reply(results, self._cpu() - began_s, lacks_faces, tuple(self._qp_samples))
 
     def _new_worker(self, order: Order, detector: FaceDetector | None) -> InlineWorker[Weighing]:
-        weigh = Scorer(self._settings.saliency, detector).weigh
+        weigh: Weigh = Scorer(self._settings.saliency, detector).weigh
+        weigh = self._camera.watching(weigh) if self._camera else weigh
         method = Partial if order.method == PARTIAL else Twins
         return InlineWorker(CODECS[order.codec], weigh, method, self._qp_samples.append)
 
