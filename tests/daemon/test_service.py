@@ -20,6 +20,7 @@ CLASSES = "Wakeup SystemClock ServiceManager Inbox Intake Analysis TunerWatch Re
 STARTS = ["Intake.start", "make_outlet.start", "TunerWatch.start", "Console.start"]
 STOPS = [
     "Reporter.release",
+    "Reporter.flush",
     "Measurer.close",
     "Console.close",
     "TunerWatch.close",
@@ -83,17 +84,21 @@ def test_each_part_gets_its_settings_and_its_neighbours(parts):
     parts.Analysis.assert_called_once_with(CONFIG.analysis)
     parts.TunerWatch.assert_called_once_with(parts.make_tuner.return_value, 5)
     parts.Console.assert_called_once_with(Path("tty"), 9600)
-    parts.Reporter.assert_called_once_with(sender, CONFIG.alarms, outlet, clock, *devices)
+    parts.Reporter.assert_called_once_with(
+        sender, CONFIG.alarms, outlet, clock, *devices, None, None
+    )
     analysis, reporter = parts.Analysis.return_value, parts.Reporter.return_value
     progress = parts.ServiceManager.return_value.progress
     measurer = parts.Measurer.return_value
-    parts.Loop.assert_called_once_with(CONFIG, analysis, measurer, inbox, reporter, clock, progress)
+    parts.Loop.assert_called_once_with(
+        CONFIG, analysis, measurer, inbox, reporter, clock, progress, None
+    )
 
 
 def test_a_box_without_a_tuner_or_a_console_starts_neither(parts):
     parts.make_tuner.return_value = None
     serve(replace(CONFIG, console=None))
-    assert parts.Reporter.call_args.args[-2:] == (None, None)
+    assert parts.Reporter.call_args.args[4:6] == (None, None)
     assert (parts.TunerWatch.called, parts.Console.called) == (False, False)
 
 
