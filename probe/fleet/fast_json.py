@@ -19,7 +19,7 @@ def loads(text: bytes | bytearray) -> object:
     return json.loads(text)
 
 
-def dumps(numbers: Mapping[str, float]) -> bytes:
+def dumps(numbers: Mapping[str, float] | list[float | None]) -> bytes:
     """Without spaces. `numbers` are finite."""
     if orjson is not None:
         return orjson.dumps(numbers)

@@ -1,15 +1,18 @@
-"""The fleet in Prometheus's text format, made afresh at each scrape so that no series outlives
-its report.
+"""Prometheus metrics, made afresh at each scrape so that no series outlives its report.
 
 A large fleet has over a million series. prometheus_client builds an object for each and sorts and
-escapes its labels, so the lines are written here, with each receiver's labels escaped once.
+escapes its labels, so the lines are written here, with each receiver's labels escaped once and
+the values of a metric formatted in one call.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import compress
+from operator import add
 
+from probe.fleet import fast_json
 from probe.fleet.labels import PREFIX
 from probe.fleet.receiver import Presence, ReceiverView, ServiceView
 from probe.fleet.roster import Roster
@@ -55,8 +58,17 @@ _RECEIVER_COUNTERS = {
     "transport_errors": "Packets with the transport error flag.",
 }
 
-_Samples = Iterable[tuple[str, float | None]]
-"""Labels as they stand between the braces, and a value unless it is unknown."""
+_Samples = tuple[list[str], list[float | None]]
+"""For each series, what stands between its name and its value; and the values, if known."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Table:
+    """Columns, with a row for each service or for each receiver."""
+
+    keys: list[str]
+    numbers: list[Mapping[str, float]]
+    totals: list[Mapping[str, float]]
 
 
 class _Scrape:
@@ -81,60 +93,78 @@ class _Scrape:
             for service in receiver.services
         ]
 
+    @cached_property
+    def _by_service(self) -> _Table:
+        return _Table(
+            _keys(labels for labels, _ in self._services),
+            [service.report.numbers for _, service in self._services],
+            [service.totals for _, service in self._services],
+        )
+
+    @cached_property
+    def _by_receiver(self) -> _Table:
+        return _Table(
+            _keys(device for device, _ in self._reporting),
+            [receiver.services[0].report.numbers for _, receiver in self._reporting],
+            [receiver.totals for _, receiver in self._reporting],
+        )
+
     def service_gauge(self, field: str) -> _Samples:
-        return ((key, s.report.numbers.get(field)) for key, s in self._services)
+        return self._by_service.keys, [each.get(field) for each in self._by_service.numbers]
 
     def service_counter(self, total: str) -> _Samples:
-        return ((key, s.totals.get(total)) for key, s in self._services)
+        return self._by_service.keys, [each.get(total) for each in self._by_service.totals]
 
     def receiver_gauge(self, field: str) -> _Samples:
-        return ((key, r.services[0].report.numbers.get(field)) for key, r in self._reporting)
+        return self._by_receiver.keys, [each.get(field) for each in self._by_receiver.numbers]
 
     def receiver_counter(self, total: str) -> _Samples:
-        return ((key, r.totals[total]) for key, r in self._reporting)
+        return self._by_receiver.keys, [each[total] for each in self._by_receiver.totals]
 
     def service_info(self) -> _Samples:
-        for device, receiver in self._reporting:
-            for service in receiver.services:
-                r = service.report
-                labels = (
-                    f'codec="{_escaped(r.codec)}",{device},method="{_escaped(r.method)}",'
-                    f'name="{_escaped(r.name)}",{_service_label(service)},'
-                    f'state="{_escaped(r.state)}"'
-                )
-                yield labels, 1.0
+        return _ones(
+            f'codec="{_escaped(s.report.codec)}",{device},method="{_escaped(s.report.method)}",'
+            f'name="{_escaped(s.report.name)}",{_service_label(s)},'
+            f'state="{_escaped(s.report.state)}"'
+            for device, receiver in self._reporting
+            for s in receiver.services
+        )
 
     def limited_by(self) -> _Samples:
-        causes = ((key, s.report.limited_by) for key, s in self._services)
-        return ((f'cause="{_escaped(cause)}",{key}', 1.0) for key, cause in causes if cause)
+        causes = ((labels, s.report.limited_by) for labels, s in self._services)
+        return _ones(f'cause="{_escaped(cause)}",{labels}' for labels, cause in causes if cause)
 
     def alarm(self) -> _Samples:
-        return ((f'alarm="{name}",{key}', 1.0) for key, s in self._services for name in s.alarms)
+        return _ones(
+            f'alarm="{name}",{labels}' for labels, s in self._services for name in s.alarms
+        )
 
     def jitter(self) -> _Samples:
-        readings = self.receiver_gauge("jitter_ms")
-        return ((key, round(ms / 1000, 9)) for key, ms in readings if ms is not None)
+        keys, readings_ms = self.receiver_gauge("jitter_ms")
+        return keys, [None if ms is None else ms / 1000 for ms in readings_ms]
 
     def lag(self) -> _Samples:
-        return ((key, round(r.lag_s, 3)) for key, r in self._reporting)
+        return self._by_receiver.keys, [round(r.lag_s * 1000) / 1000 for _, r in self._reporting]
 
     def missed_reports(self) -> _Samples:
-        return ((key, float(r.missed_reports)) for key, r in self._reporting)
+        return self._by_receiver.keys, [float(r.missed_reports) for _, r in self._reporting]
 
     def labels(self) -> _Samples:
-        for device, receiver in self._receivers:
-            own = [f',{PREFIX}{name}="{_escaped(text)}"' for name, text in receiver.labels.items()]
-            yield device + "".join(own), 1.0
+        return _ones(
+            device + "".join([f',{PREFIX}{n}="{_escaped(text)}"' for n, text in r.labels.items()])
+            for device, r in self._receivers
+        )
 
     def presence(self) -> _Samples:
-        return ((f'{key},presence="{r.presence}"', 1.0) for key, r in self._receivers)
+        return _ones(f'{device},presence="{r.presence}"' for device, r in self._receivers)
 
     def census(self) -> _Samples:
         census = Counter(each.presence for _, each in self._receivers)
-        return ((f'presence="{presence}"', float(census[presence])) for presence in Presence)
+        keys = _keys(f'presence="{presence}"' for presence in Presence)
+        return keys, [float(census[presence]) for presence in Presence]
 
     def awaited(self) -> _Samples:
-        return [("", float(sum(each.is_awaited for _, each in self._receivers)))]
+        return [" "], [float(sum(each.is_awaited for _, each in self._receivers))]
 
 
 @dataclass(frozen=True, slots=True)
@@ -205,13 +235,24 @@ def fleet_page(roster: Roster, names: Collection[str] = ()) -> Iterator[str]:
             continue
         kind = "counter" if name.endswith("_total") else "gauge"
         yield f"# HELP {name} {metric.meaning}\n# TYPE {name} {kind}\n"
-        yield "".join(
-            [
-                f"{name}{{{labels}}} {value!r}\n" if labels else f"{name} {value!r}\n"
-                for labels, value in metric.samples(scrape)
-                if value is not None
-            ]
-        )
+        yield _lines(name, *metric.samples(scrape))
+
+
+def _lines(name: str, keys: list[str], values: list[float | None]) -> str:
+    is_known = [value is not None for value in values]
+    if not any(is_known):
+        return ""
+    texts = fast_json.dumps(list(compress(values, is_known))).decode().strip("[]").split(",")
+    return name + f"\n{name}".join(map(add, compress(keys, is_known), texts)) + "\n"
+
+
+def _keys(labels: Iterable[str]) -> list[str]:
+    return [f"{{{each}}} " for each in labels]
+
+
+def _ones(labels: Iterable[str]) -> _Samples:
+    keys = _keys(labels)
+    return keys, [1.0] * len(keys)
 
 
 def _service_label(service: ServiceView) -> str:

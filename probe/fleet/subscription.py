@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
@@ -200,17 +200,13 @@ class Subscription:
         if self.problem and self.connected:
             self.problem = None
             _log.info("messages arrive from %s", self._settings.url)
-        for publication in arrivals:
-            self._on_message(self._client, None, publication)
+        for name, payload, acknowledge in arrivals:
+            try:
+                message = self._read(name.decode(), payload)
+            except UnicodeDecodeError:
+                message = Rejection.MALFORMED
+            self._deliver(message, acknowledge)
         return len(arrivals)
-
-    def _on_message(self, client: Client, _: object, message: Any) -> None:
-        """`message` is a `Publication`. `incidents.feed.Feed` overrides this to see its payload."""
-        try:
-            decoded = self._read(message.topic.decode(), message.payload)
-        except UnicodeDecodeError:
-            decoded = Rejection.MALFORMED
-        self._deliver(decoded, message.acknowledge)
 
     def _note_silence(self) -> None:
         """Mosquitto grants a subscription that its rules forbid, and then passes nothing on."""

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import time
+from argparse import Namespace
 
 import pytest
 import trustme
@@ -15,6 +16,7 @@ from probe.cli.main import main
 from probe.telemetry.broker import BrokerSettings
 from tests.support.messages import fresh, publish
 from tests.support.mosquitto import Mosquitto, wait_for
+from tools.fleet import load
 from tools.fleet.simulate import simulate
 
 
@@ -58,6 +60,13 @@ def test_it_sees_more_retained_statuses_than_the_broker_would_queue(broker, star
     simulate(BrokerSettings(broker.url), receivers=1500, interval_s=0.1, intervals=1)
     collect = start_collect(broker.url)
     wait_for(lambda: collect.total("wmber_receivers") == 1500)
+
+
+@pytest.mark.usefixtures("broker")
+def test_the_load_tool_gets_every_report_to_both_outputs(tmp_path):
+    fleet = {"receivers": 1500, "interval": 0.1, "intervals": 2, "scrape_interval": 0.1}
+    result = load.measure(tmp_path, Namespace(**fleet, output="both", discard=True))
+    assert (result["complete"], result["receivers_shown"]) == (True, 1500)
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])

@@ -64,8 +64,6 @@ def test_the_simulator_sends_valid_messages(schemas):
         schemas["status"].validate(receiver.status())
         for seq in range(5):
             for kind, message in receiver.interval(seq, 10.0 * seq):
-                if "jitter_ms" not in schemas[kind].schema["properties"]:
-                    message.pop("jitter_ms", None)
                 schemas[kind].validate(message)
                 kinds.add(kind)
     assert kinds == {"report", "event"}

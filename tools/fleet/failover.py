@@ -74,7 +74,7 @@ def measure(
         if scenario.collector_returns:
             victim.start()
         sent = running.result().reports
-        time.sleep(_SETTLE_S)
+        _settle([survivor, victim] if scenario.collector_returns else [survivor])
         stored = database.stored_reports()
         return {
             "sent": sent,
@@ -83,6 +83,14 @@ def measure(
             "stored_by_victim_before_kill": shares[0],
             "stored_by_survivor_before_kill": shares[1],
         }
+
+
+def _settle(collectors: list[Collect]) -> None:
+    """Until they store no more, so that a slow machine's backlog is not counted as lost."""
+    before = None
+    while before != (stored := sum(each.messages("stored") for each in collectors)):
+        before = stored
+        time.sleep(_SETTLE_S)
 
 
 def main() -> None:

@@ -10,9 +10,13 @@ import json
 import os
 import re
 import tempfile
+import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from probe.telemetry.broker import BrokerSettings
@@ -38,7 +42,9 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         broker = stack.enter_context(Broker(directory, "max_queued_messages 1000000"))
         servers: dict[str, Server] = {"broker": broker}
         options = []
-        if arguments.output != "metrics":
+        if arguments.output != "metrics" and arguments.discard:
+            options += ["--database", stack.enter_context(_discarding())]
+        elif arguments.output != "metrics":
             database = stack.enter_context(DATABASES[arguments.database](directory))
             servers["database"] = database
             options += ["--database", database.write_url]
@@ -91,6 +97,26 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         }
 
 
+class _Discard(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def do_POST(self) -> None:
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.send_response_only(HTTPStatus.NO_CONTENT)
+        self.end_headers()
+
+
+@contextmanager
+def _discarding() -> Iterator[str]:
+    """The URL of a server that accepts every write and keeps nothing."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Discard) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/write"
+        finally:
+            server.shutdown()
+
+
 def _scrape_s(collect: Collect) -> float:
     began = time.monotonic()
     with suppress(TimeoutError):
@@ -115,6 +141,11 @@ def main() -> None:
     parser.add_argument("--output", choices=("metrics", "database", "both"), default="metrics")
     parser.add_argument("--scrape-interval", type=float, default=15.0, metavar="SECONDS")
     add_database_option(parser)
+    parser.add_argument(
+        "--discard",
+        action="store_true",
+        help="write to a server that keeps nothing, as if the database had a machine of its own",
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
         print(json.dumps(measure(Path(directory), arguments)))
