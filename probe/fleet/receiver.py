@@ -7,7 +7,8 @@ A report may wait on its receiver to be measured. Meanwhile the status is repeat
 services in view, and events tell of the alarms that no report has yet.
 
 A quiet receiver merges clean intervals, so its clean report stays current for minutes. A faulty
-one speaks for its own interval alone, and its scores expire as those of any receiver do.
+one speaks for its own interval alone, and its scores expire as those of any receiver do. So do
+the clean ones, while the next report waits.
 """
 
 from collections.abc import Mapping
@@ -90,7 +91,7 @@ class ReceiverView:
     labels: Labels = field(default_factory=lambda: NO_LABELS)
     """Those of its latest report or online status. They stay while it is silent or offline."""
     is_awaited: bool = False
-    """It is quiet and online, with no current report. If it had a fault, it would have sent one."""
+    """It is quiet and online, and has no current report."""
 
 
 class Receiver:
@@ -106,6 +107,8 @@ class Receiver:
         self._reported_at = -inf
         self._waiting_at = -inf
         """When it last showed that a report is waiting."""
+        self._waiting_since = -inf
+        """When it began to, without a break. One status alone may follow any reconnection."""
         self._raised: dict[tuple[int | None, str], tuple[float, float]] = {}
         """Alarms that no report has yet, by service: the event's own time, and its arrival."""
         self._interval_began_at = -inf
@@ -150,6 +153,8 @@ class Receiver:
     def take_status(self, status: Status, now: Moment) -> None:
         is_repeat = self._online and status.online and status.boot == self._announced_boot
         is_same_boot = self._latest is not None and status.boot == self._latest.boot
+        if now.monotonic_s - self._waiting_at > self._patience_s:
+            self._waiting_since = now.monotonic_s
         self._waiting_at = now.monotonic_s if is_repeat and is_same_boot else -inf
         self._online = status.online
         self.heard_at = now.monotonic_s
@@ -185,7 +190,8 @@ class Receiver:
             presence = Presence.OFFLINE
         services = tuple(self._services.values())
         is_measuring = is_awaited = False
-        if self._has_expired(self._reported_at, now):
+        waited_s = self._waiting_at - max(self._waiting_since, self._reported_at)
+        if self._has_expired(self._reported_at, now) or waited_s > self._patience_s:
             is_measuring = self._has_a_waiting_report(now)
             is_awaited = presence is Presence.ONLINE and self._pace.merging_s > 0
             services = tuple(map(_without_scores, services)) if is_measuring else ()

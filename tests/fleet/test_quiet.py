@@ -64,6 +64,19 @@ def test_the_score_of_a_burst_does_not_stand_for_the_minutes_after_it(roster, cl
     assert seen(roster, clock, 31) == ("online", [None])
 
 
+@pytest.mark.parametrize(("repeats_s", "score"), [(range(100, 150, 10), None), ((100, 140), 5)])
+def test_a_clean_score_expires_while_a_fault_waits_but_not_at_reconnections(
+    roster, clock, repeats_s, score
+):
+    roster.take(quiet_status())
+    roster.take(report(0, **CLEAN))
+    for clock.elapsed_s in repeats_s:
+        roster.take(quiet_status())
+    assert seen(roster, clock, 141) == ("online", [score])
+    roster.take(report(1, **CLEAN))
+    assert seen(roster, clock, 400) == ("online", [5])
+
+
 def test_it_is_awaited_until_its_first_report_or_its_silence(roster, clock):
     for device in ("reports", "dead"):
         roster.take(quiet_status(device))
