@@ -20,9 +20,11 @@ _HEADINGS = (
 )
 _IF_KNOWN = ("OVERALL", "LABELS", "SOURCE", "VIDEO")
 """Columns that are left out while they are empty."""
-_IF_ROOM = ("VIDEO", "SOURCE", "LABELS")
+_IF_ROOM = ("VIDEO", "SOURCE", "LABELS", "SIGNAL")
 """Columns that a narrow terminal cuts short or gives up, in this order."""
 _LEAST_SPARE_WIDTH = 12
+_USUAL_NAME_WIDTH = 24
+"""A longer name is cut before it costs every row a column."""
 _GAP = 2
 _MIN_WIDTH = 6
 
@@ -84,7 +86,7 @@ def _cells(row: Row, unicode: bool) -> dict[str, Text]:
 
 
 def _widths(cells: Sequence[Mapping[str, Text]], columns: int) -> dict[str, int]:
-    """The widest columns give way. Left to itself, rich shrinks all alike and loses the scores."""
+    """At last the widest give way. Left to itself, rich shrinks all alike and loses the scores."""
     widths = {}
     for heading in _HEADINGS:
         widest = max((texts[heading].cell_len for texts in cells), default=0)
@@ -94,6 +96,8 @@ def _widths(cells: Sequence[Mapping[str, Text]], columns: int) -> dict[str, int]
     def excess() -> int:
         return sum(widths.values()) + _GAP * (len(widths) - 1) - columns
 
+    for heading in ("SERVICE", "DEVICE"):
+        widths[heading] -= max(0, min(excess(), widths[heading] - _USUAL_NAME_WIDTH))
     for heading in _IF_ROOM:
         if heading in widths and excess() > 0:
             widths[heading] -= excess()
