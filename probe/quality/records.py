@@ -81,6 +81,8 @@ class DeadTime:
     """The longest run, which may have begun in an earlier period. Here black is not still."""
     is_provisional: bool = False
     """A suspicion is being checked, and does not count yet."""
+    jpeg: bytes | None = field(default=None, compare=False, repr=False)
+    """The latest picture that was found dead, where evidence is wanted."""
 
     def without_counts(self) -> "DeadTime":
         return self if self.black_s is None else replace(self, black_s=0.0, still_s=0.0)

@@ -12,7 +12,7 @@ from probe.daemon.held_reports import HeldInterval
 from probe.quality.alarms import AlarmChange
 from probe.quality.draft import Pictured
 
-_OF_DAMAGE = ("low_mos",)
+_OF_DAMAGE, _OF_THE_SOURCE = ("low_mos",), ("black", "still")
 
 
 class Pictures:
@@ -31,10 +31,13 @@ class Pictures:
         for change in interval.changes:
             key = change.alarm, change.service_id
             self._waiting.pop(key, None)
-            if change.raised and change.alarm in _OF_DAMAGE:
+            if change.raised and change.alarm in (*_OF_DAMAGE, *_OF_THE_SOURCE):
                 self._waiting[key] = change
         for alarm, service_id in list(self._waiting):
-            jpeg = self._worst_of(service_id)
+            if alarm in _OF_DAMAGE:
+                jpeg = self._worst_of(service_id)
+            else:
+                jpeg = services[service_id].dead.jpeg if service_id in services else None
             if jpeg and self._ration.take(alarm, now_s):
                 yield self._waiting.pop((alarm, service_id)), jpeg
 

@@ -42,7 +42,9 @@ class Bench:
     def _look(self, order: Order) -> Reply:
         began_s = self._cpu()
         frames = [job.frame for job in order.jobs if isinstance(job, AuditFrame)]
-        sight = sight_of(CODECS[order.codec], frames)
+        sight = sight_of(
+            CODECS[order.codec], frames, self._camera.jpeg_of if self._camera else None
+        )
         _return_free_memory()
         return Reply([], self._cpu() - began_s, lacks_faces=False, sight=sight)
 

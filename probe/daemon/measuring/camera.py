@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import av
+
 from probe.arrays import BoolArray, ByteArray, FloatArray
 from probe.quality.scorer import Weighing, thumbnail
 from probe.quality.snapshot import draw_damage, jpeg_within
@@ -45,3 +47,6 @@ class Camera:
             if worst and isinstance(result, Measured) and result.measurement is worst.weighing:
                 jpeg = jpeg_within(draw_damage(worst.picture, worst.damage), self._jpeg_bytes)
                 results[index] = replace(result, measurement=replace(worst.weighing, jpeg=jpeg))
+
+    def jpeg_of(self, frame: av.VideoFrame) -> bytes | None:
+        return jpeg_within(thumbnail(frame), self._jpeg_bytes)

@@ -51,6 +51,7 @@ class DeadPeriod:
             black.longest_s,
             still.longest_s,
             is_open,
+            self.verdicts.dead_jpeg,
         )
 
 

@@ -59,6 +59,7 @@ class Verdicts:
     def __init__(self) -> None:
         self.unsettled: deque[Stretch] = deque()
         """Their verdicts are provisional. Append each new stretch."""
+        self.dead_jpeg: bytes | None = None
         self._latest = ALIVE
         self._sight: Sight | None = None
         """The last picture seen."""
@@ -83,6 +84,8 @@ class Verdicts:
             if since_s is not None and since_s < stretch.start_s:
                 stretch.start_s = self._dead_until_s  # the run has bridged any gap
             self._sight = stretch.second.sight
+            if self._sight and stretch.verdict.is_dead:
+                self.dead_jpeg = self._sight.jpeg
         else:
             stretch.verdict = ALIVE if stretch.is_fresh else self._latest
         self._latest = stretch.verdict

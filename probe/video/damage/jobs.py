@@ -192,6 +192,8 @@ class Sight:
     """The mean of each macroblock, from 0 to 255."""
     is_full_range: bool
     quantiser_step: float
+    jpeg: bytes | None = None
+    """The picture itself, where evidence is wanted."""
 
 
 @dataclass(slots=True, eq=False)

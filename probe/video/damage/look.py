@@ -1,6 +1,6 @@
 """Decodes one picture, to see whether the source is black or still."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import av
 import numpy as np
@@ -14,7 +14,11 @@ from probe.video.picture import LUMA, MACROBLOCK, plane_array
 from probe.video.syntax.codec import Codec
 
 
-def sight_of(codec: Codec, frames: Sequence[CodedFrame]) -> Sight | None:
+def sight_of(
+    codec: Codec,
+    frames: Sequence[CodedFrame],
+    jpeg_of: Callable[[av.VideoFrame], bytes | None] | None = None,
+) -> Sight | None:
     """Of the last of `frames`, which begin at an entry point. None if that gives no picture."""
     decoder, last = Decoder(codec, Detail(deblock=True), conceal=True), frames[-1]
     outputs = []
@@ -27,7 +31,8 @@ def sight_of(codec: Codec, frames: Sequence[CodedFrame]) -> Sight | None:
         return None
     picture = outputs[0].picture
     step = max((codec.step_of_qp(f.qp) for f in (frames[0], last) if f.qp is not None), default=0)
-    return Sight(_macroblock_means(picture), picture.color_range == ColorRange.JPEG, step)
+    jpeg = jpeg_of(picture) if jpeg_of else None
+    return Sight(_macroblock_means(picture), picture.color_range == ColorRange.JPEG, step, jpeg)
 
 
 def _macroblock_means(picture: av.VideoFrame) -> FloatArray:

@@ -2,14 +2,21 @@
 
 import base64
 import io
+from itertools import chain, repeat
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 
+import probe
+from probe.config.records import ClipOptions
 from probe.quality.alarms import AlarmRules
 from probe.quality.snapshot import jpeg_within
+from tests.support import video
 from tests.support.rig import Rig, cut
+from tools import streams
+from tools.daemon.channel import FRAME_RATE
 
 TOUCHY = AlarmRules(4.6, 4.6, raise_after=2, clear_after=1)
 
@@ -61,6 +68,30 @@ def test_pictures_are_off_by_default_and_rationed(jpeg_bytes, times):
     assert rig.column("state", "event").count("raised") == 3
     assert [time - 1.8e9 for time in rig.column("time", "evidence")] == times
     assert all(len(picture) <= 4000 for picture in rig.column("picture", "evidence"))
+
+
+@pytest.mark.parametrize("alarm", ["black", "still"])
+def test_a_dead_source_is_shown_as_it_is(alarm, tmp_path):
+    moving = list(video.drifting(3 * FRAME_RATE, (160, 96), 0))
+    black = np.repeat(np.uint8([16, 16, 128]), 48 * 160).reshape(144, 160)
+    dead = av.VideoFrame.from_ndarray(black, "yuv420p") if alarm == "black" else moving[-1]
+    frames = chain(moving, repeat(dead, 12 * FRAME_RATE))
+    stream = streams.encode(frames, streams.x264("keyint=25:crf=24"))
+    starts = [each.packets[0] * 188 for each in streams.pictures(stream)]
+
+    def script(rig, _data):
+        end = round(rig.daemon.now_s * FRAME_RATE)
+        data, script.sent = stream[script.sent : starts[end]], starts[end]
+        return data
+
+    script.sent = 0
+    rules = AlarmRules(black_after_s=5, still_after_s=5)
+    rig = Rig(script, alarms=rules, jpeg_bytes=36_000, clips=ClipOptions(tmp_path, 17)).run(13)
+    rig.daemon.finish()
+    (evidence,), (clip,) = rig.sent["evidence"], tmp_path.iterdir()
+    assert getattr(probe.analyze(clip).services[0], f"{alarm}_s") >= 5
+    assert evidence["alarm"] == alarm
+    assert np.abs(pixels_of(evidence) - dead.to_ndarray(format="rgb24")).mean() < 5
 
 
 @pytest.mark.parametrize("most_bytes", [1500, 36_000])
