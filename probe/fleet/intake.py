@@ -13,11 +13,11 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+from probe.telemetry.wire import announced_span
+
 _PUBLISH = 3
 _QOS_BITS = 0x06
 _PUBACK_HEADER = b"\x40\x02"
-_MORE_DIGITS = 0x80
-_MAX_DIGITS = 4
 _READ_BYTES = 262_144
 """More than a TLS record, so that nothing stays unread inside the TLS layer."""
 _BATCH_BYTES = 2 * _READ_BYTES
@@ -104,12 +104,12 @@ class Intake:
     def _parse(self) -> bytes:
         """Section 2.1: a packet is its type, its length and its body."""
         data, start, others = self._unparsed, 0, bytearray()
-        while (body := _span(data, start + 1)) and body[1] <= len(data):
+        while (body := announced_span(data, start + 1)) and body.stop <= len(data):
             if data[start] >> 4 == _PUBLISH:
-                self._arrived.append(self._publication(data[start], bytes(data[body[0] : body[1]])))
+                self._arrived.append(self._publication(data[start], bytes(data[body])))
             else:
-                others += data[start : body[1]]
-            start = body[1]
+                others += data[start : body.stop]
+            start = body.stop
         del data[:start]
         return bytes(others)
 
@@ -123,22 +123,10 @@ class Intake:
             self._unacknowledged += 1
             start += 2
         if self._has_properties:
-            _, start = _span(body, start) or (0, len(body))
+            properties = announced_span(body, start)
+            start = properties.stop if properties else len(body)
         return Publication(topic, body[start:], acknowledge)
 
 
 def _nothing_to_acknowledge() -> None:
     """For a message of QoS 0."""
-
-
-def _span(data: bytes | bytearray, start: int) -> tuple[int, int] | None:
-    """Where the bytes lie that the length at `start` announces (section 1.5.5), if it is whole."""
-    length = place = 0
-    for digit in data[start : start + _MAX_DIGITS]:
-        length |= (digit & ~_MORE_DIGITS) << 7 * place
-        place += 1
-        if digit < _MORE_DIGITS:
-            return start + place, start + place + length
-    if place == _MAX_DIGITS:
-        raise ConnectionError("the answer is not MQTT")
-    return None

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from probe.errors import UsageError
-from probe.fleet.labels import MAX_VALUE_CHARACTERS, is_label
+from probe.fleet.labels import is_label
 from probe.fleet.receiver import ReceiverView
+from probe.telemetry.labels import MAX_VALUE_CHARACTERS
 
 
 class LabelFilter:

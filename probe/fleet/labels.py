@@ -4,20 +4,16 @@ A label that breaks the bounds is left out and counted. The rest of its message 
 """
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from types import MappingProxyType
 
 from probe.fleet.sparse_log import SparseLog
+from probe.telemetry.labels import FIELD_PREFIX, MAX_LABELS, NAME, is_value
 
-PREFIX = "label_"
-"""Labels keep it in metrics and tags, so none can collide with a name such as `device` or `job`."""
-MAX_LABELS = 8
+PREFIX = FIELD_PREFIX
 MAX_FLEET_NAMES = 32
-MAX_VALUE_CHARACTERS = 64
-_NAME = re.compile(r"[a-z][a-z0-9_]{0,31}")
 
 Labels = Mapping[str, str]
 """Values by name, without the prefix, in the order of the names. Shared, so read-only."""
@@ -25,8 +21,7 @@ NO_LABELS: Labels = MappingProxyType({})
 
 
 def is_label(name: str, value: str) -> bool:
-    fits = 0 < len(value) <= MAX_VALUE_CHARACTERS and value.isprintable()
-    return fits and bool(_NAME.fullmatch(name))
+    return is_value(value) and bool(NAME.fullmatch(name))
 
 
 # Cached so that receivers with the same labels share one mapping.

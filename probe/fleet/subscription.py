@@ -15,7 +15,7 @@ from functools import partial
 from typing import cast
 
 from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -25,9 +25,8 @@ from probe.fleet.decoding import Decode, decode
 from probe.fleet.intake import Acknowledge as Acknowledge
 from probe.fleet.intake import Intake
 from probe.fleet.records import Message, Rejection
-from probe.runtime.text import printable, read_password
-from probe.telemetry.broker import BrokerSettings
-from probe.telemetry.certificates import tls_context
+from probe.runtime.text import printable
+from probe.telemetry.broker import BrokerSettings, client_and_tls
 from probe.telemetry.topics import topic
 from probe.telemetry.wire import MendingContext
 
@@ -115,18 +114,10 @@ class Subscription:
 
     def _new_client(self) -> tuple[Client, Intake]:
         settings, session = self._settings, self._session
-        version_5 = settings.mqtt_version == "5"
-        client = Client(
-            CallbackAPIVersion.VERSION2,
-            client_id=session.client_id,
-            clean_session=None if version_5 else not session.expiry_s,
-            protocol=MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311,
+        client, tls = client_and_tls(
+            settings, session.client_id, clean_session=not session.expiry_s
         )
-        if settings.username:
-            password = read_password(settings.password_file) if settings.password_file else None
-            client.username_pw_set(settings.username, password)
-        files = settings.ca_file, settings.cert_file, settings.key_file
-        intake = Intake(tls_context(*files) if settings.tls else None, has_properties=version_5)
+        intake = Intake(tls, has_properties=settings.mqtt_version == "5")
         client.tls_set_context(cast(ssl.SSLContext, MendingContext(cast(ssl.SSLContext, intake))))
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from probe.arrays import ByteArray
 from probe.quality.records import FrameScore
-from probe.report.overlay import draw_damage, draw_saliency
+from probe.quality.snapshot import draw_damage
+from probe.report.overlay import draw_saliency
 from probe.video.picture import FrameMaps
 
 _APART_S = 1.0

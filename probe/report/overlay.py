@@ -1,12 +1,10 @@
-"""Damage and saliency drawn over a picture. Pictures are RGB, shaped `[height, width, 3]`."""
+"""Saliency drawn over a picture, and its files. Pictures are RGB, shaped `[height, width, 3]`."""
 
 import av
 import numpy as np
 
 from probe.arrays import ByteArray, FloatArray
-from probe.quality.snapshot import as_bytes, draw_damage, encode
-
-__all__ = ["draw_damage", "draw_saliency", "to_jpeg", "to_png"]
+from probe.quality.snapshot import as_bytes, encode
 
 _HEAT_LEVELS = (0, 0.25, 0.5, 0.75, 1)
 _HEAT_COLOURS = ((10, 5, 40), (90, 20, 110), (190, 55, 85), (250, 140, 10), (255, 250, 160))

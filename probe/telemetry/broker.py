@@ -64,22 +64,29 @@ class BrokerSettings:
         return parts.port or DEFAULT_PORTS[parts.scheme]
 
 
-def make_client(
-    settings: BrokerSettings,
-    client_id: str,
-    *,
-    clean_session: bool = True,
-    manual_ack: bool = False,
-) -> Client:
+def make_client(settings: BrokerSettings, client_id: str, *, clean_session: bool = True) -> Client:
     """An unconnected client with TLS and credentials, and callbacks of paho's version 2.
 
     `clean_session` is for MQTT 3.1.1; with MQTT 5, pass `clean_start` to `connect`.
     """
+    from probe.telemetry.wire import MendingContext
+
+    client, tls = client_and_tls(settings, client_id, clean_session=clean_session)
+    if settings.mqtt_version == "5":
+        client.tls_set_context(cast("ssl.SSLContext", MendingContext(tls)))
+    elif tls:
+        client.tls_set_context(tls)
+    return client
+
+
+def client_and_tls(
+    settings: BrokerSettings, client_id: str, *, clean_session: bool
+) -> tuple[Client, ssl.SSLContext | None]:
+    """For a caller that puts something between the two, and then calls `tls_set_context` itself."""
     from paho.mqtt.client import Client
     from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
     from probe.telemetry.certificates import tls_context
-    from probe.telemetry.wire import MendingContext
 
     version_5 = settings.mqtt_version == "5"
     client = Client(
@@ -87,18 +94,12 @@ def make_client(
         client_id=client_id,
         clean_session=None if version_5 else clean_session,
         protocol=MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311,
-        manual_ack=manual_ack,
     )
     if settings.username:
         password = read_password(settings.password_file) if settings.password_file else None
         client.username_pw_set(settings.username, password)
     files = settings.ca_file, settings.cert_file, settings.key_file
-    tls = tls_context(*files) if settings.tls else None
-    if version_5:
-        client.tls_set_context(cast("ssl.SSLContext", MendingContext(tls)))
-    elif tls:
-        client.tls_set_context(tls)
-    return client
+    return client, tls_context(*files) if settings.tls else None
 
 
 def _check_url(url: str) -> None:

@@ -3,6 +3,7 @@
 import re
 
 FIELD_PREFIX = "label_"
+"""Metrics and tags keep it, so no label can collide with a name such as `device` or `job`."""
 MAX_LABELS = 8
 MAX_VALUE_CHARACTERS = 64
 NAME = re.compile(r"[a-z][a-z0-9_]{0,31}")

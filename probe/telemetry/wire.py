@@ -7,7 +7,7 @@
 | DISCONNECT | 2.1.0 skips a reason that has no properties     | An empty property added      |
 
 A lasting session gets a PUBLISH again at each reconnection, so without the first row one receiver
-could stop the collector for good. paho's one public way to hand it a socket is the TLS context,
+could stop a subscriber for good. paho's one public way to hand it a socket is the TLS context,
 whose `wrap_socket` it calls. `MendingContext` takes that place, with or without TLS beneath.
 """
 
@@ -66,9 +66,7 @@ class MendingSocket:
 
     def _take_packet(self) -> bytes:
         """Empty until a whole one has come. MQTT 5 section 2.1: its type, its length, its body."""
-        if (body := _span(self._partial, 1)) is None:
-            if len(self._partial) > _MAX_DIGITS:
-                raise ConnectionError("the answer is not MQTT")
+        if (body := announced_span(self._partial, 1)) is None:
             return b""
         if body.stop > len(self._partial):
             return b""
@@ -96,7 +94,7 @@ def _mend(first: int, body: bytes) -> bytes:
     if kind == _PUBLISH:
         # Section 3.3.2: the topic after its length, a packet id unless QoS is 0, the properties.
         start = 2 + int.from_bytes(body[:2]) + (2 if first & _QOS_BITS else 0)
-        if properties := _span(body, start):
+        if properties := announced_span(body, start):
             return body[:start] + b"\0" + body[properties.stop :]
     elif kind == _PUBACK and body[2:3] == _TOO_LARGE_CODE:
         return body[:2] + _IMPLEMENTATION_SPECIFIC_CODE + _reason_string(TOO_LARGE)
@@ -110,13 +108,15 @@ def _reason_string(text: str) -> bytes:
     return _with_length(_REASON_STRING + len(text).to_bytes(2) + text.encode())
 
 
-def _span(data: bytes | bytearray, start: int) -> slice | None:
+def announced_span(data: bytes | bytearray, start: int) -> slice | None:
     """Where the bytes lie that the length at `start` announces (section 1.5.5), if it is whole."""
     length = 0
     for place, digit in enumerate(data[start : start + _MAX_DIGITS]):
         length |= (digit & ~_MORE_DIGITS) << 7 * place
         if not digit & _MORE_DIGITS:
             return slice(start + place + 1, start + place + 1 + length)
+    if len(data) - start >= _MAX_DIGITS:
+        raise ConnectionError("the answer is not MQTT")
     return None
 
 

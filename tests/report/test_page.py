@@ -7,8 +7,9 @@ from probe.quality.mos_table import load_table
 from probe.quality.pooling import Pool
 from probe.quality.records import FrameScore, Scores
 from probe.quality.scorer import unseen_frame
+from probe.quality.snapshot import draw_damage
 from probe.report.moments import WorstMoments
-from probe.report.overlay import draw_damage, draw_saliency
+from probe.report.overlay import draw_saliency
 from probe.report.page import ReportPage
 from probe.report.page.history import MAX_BINS, History
 from probe.report.page.plot import clock_text
