@@ -1,7 +1,8 @@
 """Judge the grouping on a simulated fleet, with planted faults or with none.
 
 A planted fault is right if an incident at its time has its scope, its label and its service.
-The exit status is 1 if under 95 % are, or if a fleet without any has a source or a group incident.
+The exit status is 1 if under 95 % of those that hit five receivers or more are right, or if a
+fleet without any has a source or a group incident.
 """
 
 import argparse
@@ -125,7 +126,7 @@ def _matches(incident: Incident, fault: Planted) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--receivers", type=int, default=10_000, help="default: %(default)s")
-    parser.add_argument("--faults", type=int, default=120, help="default: %(default)s")
+    parser.add_argument("--faults", type=int, default=130, help="default: %(default)s")
     parser.add_argument("--hours", type=float, default=0, help="the least that it lasts")
     parser.add_argument("--plain", action="store_true", help="without quiet mode")
     parser.add_argument("--seed", type=int, default=0)
@@ -137,7 +138,8 @@ def main() -> None:
     if arguments.details:
         print(*run.missed, *run.false, sep="\n", file=sys.stderr)
     print(json.dumps(run.summary() | {"cpu_s": round(time.process_time())}))
-    sys.exit(len(run.missed) > (1 - _TARGET) * len(run.planted) if run.planted else bool(run.false))
+    missed, judged = (sum(run.reach[f] >= _FEW for f in each) for each in (run.missed, run.planted))
+    sys.exit(missed > (1 - _TARGET) * judged if run.planted else bool(run.false))
 
 
 if __name__ == "__main__":

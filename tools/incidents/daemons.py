@@ -31,7 +31,8 @@ EXPECTED = [
     ("device", {}, _BOXES[0], 1),
 ]
 _FPS, _BURST_FRAMES = 25, 5
-_CLOSING_S = 16
+_PATIENCE_S = 100
+"""On a busy machine a report may wait for a minute to be measured."""
 _TIMEOUT_S = 120
 
 
@@ -39,7 +40,7 @@ def run(directory: Path, interval_s: float, quiet: bool, options: Sequence[str])
     """The lines of `incidents`, until a while after the daemons have been stopped."""
     gap_s = max(3 * interval_s, 8)
     bursts_s = [2 * interval_s + 3 + gap_s * n for n in range(len(_VICTIMS))]
-    frames = _frames(bursts_s[-1] + interval_s + _CLOSING_S)
+    frames = _frames(bursts_s[-1] + interval_s + _PATIENCE_S)
     config = directory / "probe.toml"
     config.write_text(f"interval = {interval_s}\nquiet = {json.dumps(quiet)}\n")
     with ExitStack() as stack:
@@ -52,7 +53,9 @@ def run(directory: Path, interval_s: float, quiet: bool, options: Sequence[str])
                 _TIMEOUT_S, lambda: incidents.total("wmber_incidents_receivers") == len(_BOXES)
             ):
                 raise RuntimeError(f"the daemons did not start; see {directory}")
-            _send(frames, ports, bursts_s)
+            for sent_s in _send(frames, ports, bursts_s):
+                if sent_s > bursts_s[-1] and len(incidents.lines("closed")) >= len(EXPECTED):
+                    break
         holds_within(5, lambda: len(incidents.lines()) > 2 * len(EXPECTED))
         return incidents.lines()
 
@@ -95,7 +98,10 @@ def _daemon(directory: Path, box: str, options: Sequence[str]) -> Iterator[int]:
             process.terminate()
 
 
-def _send(frames: list[list[bytes]], ports: dict[str, int], bursts_s: Sequence[float]) -> None:
+def _send(
+    frames: list[list[bytes]], ports: dict[str, int], bursts_s: Sequence[float]
+) -> Iterator[float]:
+    """Yields once a second how many have been sent."""
     lost_by: dict[int, Sequence[str]] = {
         round(at_s * _FPS) + n: victims
         for at_s, victims in zip(bursts_s, _VICTIMS, strict=True)
@@ -105,6 +111,8 @@ def _send(frames: list[list[bytes]], ports: dict[str, int], bursts_s: Sequence[f
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         for number, packets in enumerate(frames):
             time.sleep(max(start_s + number / _FPS - time.monotonic(), 0))
+            if number % _FPS == 0:
+                yield number / _FPS
             for box, port in ports.items():
                 for at in range(0, len(packets), 7) if box not in lost_by.get(number, ()) else ():
                     sender.sendto(b"".join(packets[at : at + 7]), ("127.0.0.1", port))

@@ -48,7 +48,7 @@ def draw_service(draw: random.Random) -> int:
 
 
 def draw_homes(count: int, draw: random.Random) -> list[Home]:
-    """Transmitters lie within regions, and serve from about 12 to 1,000 homes in 10,000."""
+    """Transmitters lie within regions, and serve from a handful to 700 homes in 10,000."""
     sizes = [0.955**rank + 0.3 * (rank == 0) for rank in range(_TRANSMITTERS)]
     sizes = [size * (1 - rank / 130) for rank, size in enumerate(sizes)]
     transmitters = draw.choices(range(_TRANSMITTERS), sizes, k=count)

@@ -11,8 +11,8 @@ from probe.fleet.receiver import Moment
 
 FADE_S = 75.0
 """A fade takes receivers one by one and gives them back so, for up to this long at each end."""
-_REACH_S = 2.5
-"""How far outside an incident's time a fault may lie, and still belong to it."""
+_REACH_S = 1.0
+"""How far beyond its tolerance a fault may lie from an incident's time, and still belong to it."""
 _RESUMES_WITHIN_S = 20.0
 _NEW_SHARE = 0.1
 
@@ -27,6 +27,7 @@ class Attribution:
     def absorb(self, fault: Span, now: Moment, reach_s: float = _REACH_S) -> bool:
         """Gives it to an incident of a source or a group, if it lies within one."""
         entries = self._wide.reaching(fault)
+        reach_s += fault.receiver.tolerance_s
         entry = next((e for e in entries if e.is_near(fault.start_s, fault.end_s, reach_s)), None)
         entry = entry or next((e for e in entries if _was_reported_late(fault, e, now)), None)
         if entry:
@@ -113,7 +114,7 @@ def _was_reported_late(fault: Span, entry: Entry, now: Moment) -> bool:
     But not if the receiver was hit by that incident at the time that its arrivals give.
     """
     early_s = fault.clock.shift_s - (now.monotonic_s - now.unix_s)
-    if not entry.is_near(fault.start_s - early_s, fault.end_s - early_s, _REACH_S):
+    if not entry.is_near(fault.start_s - early_s, fault.end_s - early_s, TOLERANCE_S):
         return False
     seen = fault.receiver.during(entry.start_s, entry.end_s, now.monotonic_s)
     return early_s > 0 and not any(isinstance(answer, Span) for answer in seen.values())
@@ -121,5 +122,5 @@ def _was_reported_late(fault: Span, entry: Entry, now: Moment) -> bool:
 
 def _continues(entry: Entry, finding: Finding, instant_s: float) -> bool:
     is_same = entry.label == finding.label and (entry.label or entry.services == finding.services)
-    reach_s = _RESUMES_WITHIN_S if entry.is_open else _REACH_S
+    reach_s = _RESUMES_WITHIN_S if entry.is_open else TOLERANCE_S + _REACH_S
     return bool(is_same) and entry.is_near(instant_s, instant_s, reach_s)

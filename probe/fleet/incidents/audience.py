@@ -52,11 +52,10 @@ class Audience:
         self._seats[receiver] = seat
 
     def unseat(self, receiver: History) -> None:
-        """It watches nothing until it reports again."""
-        receiver.is_online = receiver.has_reported = False
-        receiver.latest = {}
-        self.seat(receiver)
-        self._seats.pop(receiver, None)
+        """One that has gone. Until then it is still asked about the time before."""
+        if receiver in self._seats:
+            self.seat(receiver)
+            del self._seats[receiver]
 
     def note_fault(self, fault: Span) -> None:
         for label in fault.receiver.labels:

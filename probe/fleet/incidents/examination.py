@@ -27,7 +27,7 @@ def examine(
     receivers = audience.receivers.values()
     unheard = [each for each in receivers if each.is_online and not each.has_reported]
     # Quiet receivers make themselves known by their faults, so those are common among the known.
-    known_share = 1 - sum(bool(each.pace.merging_s) for each in unheard) / len(receivers)
+    known_share = 1 - sum(bool(each.pace.merging_s) for each in unheard) / (len(receivers) + 1)
     rows = [
         (receiver, service_id, answer)
         for receiver in receivers

@@ -120,8 +120,9 @@ class Grouper:
             return  # It may have lost the broker when we did. If it stays away, it is found silent.
         elif receiver.is_online:
             self._silences.fell_silent(receiver, now_s)
-        self._audience.unseat(receiver)
+        receiver.go_offline()
         if isinstance(message, Removal):
+            self._audience.unseat(receiver)
             del self._audience.receivers[message.device]
 
     def _find_the_silent(self, now_s: float) -> None:
@@ -131,7 +132,7 @@ class Grouper:
                 # A retained status alone does not show that it was alive in our time.
                 if receiver.has_reported:
                     self._silences.fell_silent(receiver, now_s)
-                self._audience.unseat(receiver)
+                receiver.go_offline()
 
     def _forget_the_old(self, now_s: float) -> None:
         self._tidied_s = now_s
@@ -140,5 +141,7 @@ class Grouper:
         receivers = self._audience.receivers
         keep_s = _FORGET_S if len(receivers) < self._max_receivers else HORIZON_S
         for receiver in list(receivers.values()):
-            if not receiver.is_online and now_s - receiver.heard_s > keep_s:
-                del receivers[receiver.device]
+            if not receiver.is_online and now_s > receiver.silent_at_s + _TIDY_S:
+                self._audience.unseat(receiver)
+                if now_s - receiver.heard_s > keep_s:
+                    del receivers[receiver.device]

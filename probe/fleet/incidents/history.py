@@ -18,6 +18,8 @@ HORIZON_S = 900.0
 """How far back faults are grouped."""
 TOLERANCE_S = 1.5
 """Receivers see the same packets a little apart, and hold frames before they score them."""
+_SHORT_INTERVAL_S, _SHORT_TOLERANCE_S = 4.0, 3.0
+"""The buffers on two paths may differ by seconds, which only a long interval hides."""
 SEAM_S = 0.2
 """One interval need not end exactly where the next begins."""
 DELIVERY_S = 2.0
@@ -84,7 +86,7 @@ class History:
     __slots__ = (
         *("_announced_boot", "_boots", "_had_signal", "_repeated_s", "_spans"),
         *("device", "fault_s", "has_reported", "heard_s", "is_online", "labels"),
-        *("last_own_fault_s", "latest", "pace", "silent_at_s", "watched_s"),
+        *("last_own_fault_s", "latest", "pace", "silent_at_s", "watched_s", "_usual_jitter_ms"),
     )
 
     def __init__(self, device: str) -> None:
@@ -99,6 +101,7 @@ class History:
         """When it counts as silent, unless it is heard before."""
         self.watched_s = self.fault_s = 0.0
         """Kept by the audience, to tell how often it has faults of its own."""
+        self._usual_jitter_ms = inf
         self._announced_boot: str | None = None
         self._boots: list[_Seen] = []
         """The present one first, and then the one before."""
@@ -109,6 +112,10 @@ class History:
         """Between two reports."""
         return self.pace.merging_s or self.pace.interval_s
 
+    @property
+    def tolerance_s(self) -> float:
+        return _SHORT_TOLERANCE_S if self.pace.interval_s < _SHORT_INTERVAL_S else TOLERANCE_S
+
     def is_holding(self, now_s: float) -> bool:
         """A daemon repeats its status while its reports wait to be measured."""
         return now_s - self._repeated_s <= _STATUS_REPEAT_S
@@ -118,6 +125,11 @@ class History:
             self._repeated_s = now_s
         self._announced_boot = status.boot
         self._hear(self.pace.after_status(status), now_s)
+
+    def go_offline(self) -> None:
+        """It watches nothing until it reports again."""
+        self.is_online = self.has_reported = False
+        self.latest = {}
 
     def take_report(self, report: Report, now: Moment) -> Span | None:
         """The span that it adds or lengthens. None for a duplicate."""
@@ -131,9 +143,12 @@ class History:
         seen.clock.observe(report, now, is_of_former_boot=is_former)
         self._had_signal = self._had_signal or not awaits_first_signal(report)
         is_watching = self._had_signal and not report.idle
+        symptom = symptom_of(report, self._usual_jitter_ms) if is_watching else None
+        if symptom is None:
+            self._usual_jitter_ms = report.numbers.get("jitter_ms", inf)
         span = Span(
             *(self, seen.clock, report.service_id, report.time - report.duration_s, report.time),
-            *(symptom_of(report) if is_watching else None, now.monotonic_s),
+            *(symptom, now.monotonic_s),
         )
         if is_newest and seen is self._boots[0]:
             self.has_reported = True
@@ -146,10 +161,11 @@ class History:
         return span
 
     def during(
-        self, start_s: float, end_s: float, now_s: float, tolerance_s: float = TOLERANCE_S
+        self, start_s: float, end_s: float, now_s: float, tolerance_s: float | None = None
     ) -> dict[ServiceId, Span | Standing]:
         """Each service that it watched then, with a faulty span if it had any."""
         found: dict[ServiceId, Span | Standing] = {}
+        tolerance_s = tolerance_s or self.tolerance_s
         for span in self._spans:
             shift_s = span.clock.shift_s
             margin_s = tolerance_s if span.symptom else tolerance_s / 3

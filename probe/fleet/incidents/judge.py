@@ -56,6 +56,7 @@ class Judge:
             return
         self._audience.note_fault(fault)
         wait_s = min(fault.receiver.pace.interval_s, _USUAL_INTERVAL_S) + DELIVERY_S
+        wait_s += 2 * (fault.receiver.tolerance_s - TOLERANCE_S)
         wait_s += _UNNAMED_WAIT_S * (fault.service_id is None)
         # A backlog, or a clock that is new to us, needs the reports after it to be dated.
         since_s = fault.end_s if fault.clock.is_known else now.monotonic_s

@@ -130,7 +130,7 @@ class Entry:
             service_ids=tuple(named),
             fault=self._faults.most_common(1)[0][0],
             cause=cause if 3 * told >= self._causes.total() else None,
-            worst_mos=None if self._worst_mos == inf else self._worst_mos,
+            worst_mos=None if self._worst_mos == inf else round(self._worst_mos, 2),
             too_few_to_tell=self.too_few_to_tell,
             merged_into=self.merged_into,
         )

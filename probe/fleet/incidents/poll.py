@@ -51,7 +51,8 @@ def poll(fault: Span, audience: Audience, now_s: float) -> Poll:
 
 def busiest_instant(company: list[Span]) -> float:
     """The middle of the time that most of them cover."""
-    edges = [edge for span in company for edge in ((span.start_s, -1), (span.end_s, 1))]
+    edges = [(span.start_s - span.receiver.tolerance_s, -1) for span in company]
+    edges += [(span.end_s + span.receiver.tolerance_s, 1) for span in company]
     edges.sort()
     depth, best = 0, (0, 0.0, 0.0)
     for (time_s, ends), (next_s, _) in pairwise(edges):
@@ -66,9 +67,8 @@ def _ask(
     """The faults found, the evidence that they give, and how many are clean and awaited."""
     start_s, end_s, service_id = fault.start_s, fault.end_s, circle[0]
     company, evidence, clean, awaited = [fault], 0.0, 0, 0
-    for member in islice(audience.circle(circle), _ASKED):
-        if member is fault.receiver:
-            continue
+    others = (each for each in audience.circle(circle) if each is not fault.receiver)
+    for member in islice((m for m in others if m.is_online or m.silent_at_s > start_s), _ASKED):
         seen = member.during(start_s, end_s, now_s)
         answer = max(seen.values(), key=_gravity) if service_id == ANY and seen else None
         answer = answer if service_id == ANY else seen.get(service_id)

@@ -5,11 +5,12 @@ An alarm alone is no fault here: it comes an interval late, and stands for three
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import inf
 
 from probe.fleet.records import Report
 
-_FLAWLESS_MOS = 4.5
-"""For a report that has a score but no count of damaged frames."""
+_DAMAGED_MOS = 4.0
+"""Under this a score shows damage by itself. A calibrated table may give intact video under 5."""
 _START_S = 30.0
 _DEAD_PICTURES = ("black", "still")
 _CAUSES = {
@@ -18,7 +19,7 @@ _CAUSES = {
     "network_loss": ("rtp_lost",),
 }
 """Each with the counters that show it, in the order in which they are tried."""
-_HIGH_JITTER_MS = 50.0
+_HIGH_JITTER_MS, _JITTER_RISE = 50.0, 3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,9 +33,11 @@ class Symptom:
 SILENT = Symptom("silent")
 
 
-def symptom_of(report: Report) -> Symptom | None:
+def symptom_of(report: Report, usual_jitter_ms: float = inf) -> Symptom | None:
+    """`usual_jitter_ms` is that of a clean report: some senders are uneven at the best of times."""
     if fault := _fault(report):
-        return Symptom(fault, _cause(fault, report.numbers), report.viewer_mos, report.name)
+        cause = _cause(fault, report.numbers, usual_jitter_ms)
+        return Symptom(fault, cause, report.viewer_mos, report.name)
     return None
 
 
@@ -57,10 +60,10 @@ def _fault(report: Report) -> str | None:
             if number(f"{dead}_s") and (number(f"alarm_{dead}") or report.limited_by == dead):
                 return dead
         is_damaged = number("damaged_frames") or number("lost_frames")
-        return "damage" if is_damaged or number("mos", 5) < _FLAWLESS_MOS else None
+        return "damage" if is_damaged or number("mos", 5) < _DAMAGED_MOS else None
     if state == "scrambled":
         # A service that is always scrambled is no fault. One that had pictures loses frames.
-        if (mos := number("mos_scrambled")) is not None and mos < _FLAWLESS_MOS:
+        if (mos := number("mos_scrambled")) is not None and mos < _DAMAGED_MOS:
             return "damage"
         if number("lost_frames"):
             return "scrambled"
@@ -68,7 +71,7 @@ def _fault(report: Report) -> str | None:
     return "video_lost" if number("lost_frames") or number("alarm_video_lost") else None
 
 
-def _cause(fault: str, numbers: Mapping[str, float]) -> str | None:
+def _cause(fault: str, numbers: Mapping[str, float], usual_jitter_ms: float) -> str | None:
     lock = numbers.get("tuner_lock")
     if lock == 0:
         return "no_lock"
@@ -76,7 +79,7 @@ def _cause(fault: str, numbers: Mapping[str, float]) -> str | None:
         for cause, counters in _CAUSES.items():
             if any(map(numbers.get, counters)):
                 return cause
-        if numbers.get("jitter_ms", 0) >= _HIGH_JITTER_MS:
+        if numbers.get("jitter_ms", 0) >= max(_HIGH_JITTER_MS, _JITTER_RISE * usual_jitter_ms):
             return "network_jitter"
     # Only a link that counts its errors, and has counted none, can be cleared of blame.
     has_counted = "rtp_lost" in numbers or (lock and "tuner_uncorrected_blocks" in numbers)

@@ -359,3 +359,31 @@ def test_quiet_receivers_that_are_back_from_a_last_will_count_before_their_next_
         box.wills, box.returns = (50,), (51,)
     hit(south, 100, 101)
     assert outcome(play(north + south, 150)) == [("group", "south", 4)]
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+@pytest.mark.parametrize("interval", [1, 2])
+def test_paths_whose_delays_differ_by_seconds_still_show_one_burst(interval, quiet):
+    north, south = two_regions(interval=interval, quiet=quiet)
+    for place, box in enumerate(north + south):
+        box.hit(30 + 0.7 * place, 30.2 + 0.7 * place)
+    assert outcome(play(north + south, 70)) == [("source", "", 8)]
+
+
+def test_a_small_transmitter_s_multiplex_is_found_with_one_viewer_on_each_service():
+    fleet = [
+        box
+        for transmitter in "abc"
+        for service in range(1, 17)
+        for box in boxes(1, {"transmitter": transmitter}, services=(service,))
+    ]
+    hit(having(fleet, "b"), 100, 101, services=range(1, 7))
+    assert outcome(play(fleet, 150)) == [("group", "b", 6)]
+
+
+@pytest.mark.parametrize(("count", "scope"), [(8, "source"), (4, "group"), (1, "device")])
+def test_a_burst_is_judged_though_the_receivers_stop_just_after_it(count, scope):
+    fleet = [Box(f"box{n}", {"region": str(n // 4)}, until=111, parting="stop") for n in range(8)]
+    hit(fleet[:count], 103, 104)
+    _, closed = play(fleet, 150)
+    assert (closed["scope"], closed["affected"], closed["too_few_to_tell"]) == (scope, count, False)

@@ -49,10 +49,11 @@ def test_which_reports_show_a_fault(fields, fault):
         ({"rtp_lost": 4, "socket_drops": 4}, "probe_overload"),
         ({"rtp_lost": 0, "jitter_ms": 2}, "upstream"),
         ({"jitter_ms": 120}, "network_jitter"),
+        ({"jitter_ms": 60}, None),
     ],
 )
 def test_the_likely_cause(fields, cause):
-    assert symptom_of(report(**fields)).cause == cause
+    assert symptom_of(report(**fields), usual_jitter_ms=30).cause == cause
 
 
 @pytest.mark.parametrize(("telling", "cause"), [(1, None), (4, "no_lock")])
