@@ -140,13 +140,14 @@ def _healthy_report() -> Payload:
 
 @cache
 def _damaged_test_card() -> str:
-    """Colour bars in which some rows of blocks have slipped, as a JPEG in base64."""
+    """Colour bars in which some rows of blocks have slipped and are tinted, as a JPEG in base64."""
     picture = Image.new("RGB", (448, 252))
     bars = ("silver", "gold", "darkturquoise", "limegreen", "orchid", "firebrick", "mediumblue")
     for place, colour in enumerate(bars):
         ImageDraw.Draw(picture).rectangle((64 * place, 0, 64 * place + 63, 252), colour)
     for top, slip in ((96, 40), (112, 88), (128, 24), (192, 120)):
-        picture.paste(picture.crop((0, top, 448, top + 16)), (slip, top))
+        blocks = picture.crop((0, top, 448, top + 16))
+        picture.paste(Image.blend(blocks, Image.new("RGB", blocks.size, "red"), 0.5), (slip, top))
     jpeg = io.BytesIO()
     picture.save(jpeg, "JPEG")
     return base64.b64encode(jpeg.getvalue()).decode()

@@ -1,9 +1,13 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from probe.fleet.page.evidence import Pictures, read_picture
 from probe.fleet.records import Evidence
+from probe.quality.alarms import AlarmChange
+from probe.quality.snapshot import jpeg_within
+from probe.telemetry import messages
 from tests.support.fleet_page import evidence_payload, jpeg
 
 
@@ -20,6 +24,14 @@ def test_the_latest_picture_is_served_as_it_was_sent(stage):
     answer = stage.get("/evidence?id=box")
     assert (answer.mimetype, answer.data) == ("image/jpeg", jpeg())
     assert "Low score on <bdi>Arte</bdi>, score 1.8" in stage.get("/receiver?id=box").text
+
+
+def test_the_daemons_largest_picture_is_taken(stage):
+    noise = np.random.default_rng(0).integers(0, 256, (270, 480, 3), np.uint8)
+    image = jpeg_within(noise, 36_000)
+    cause = AlarmChange("low_mos", True, 1031, "Arte", 2.0)
+    stage.send("box", "evidence", messages.evidence(messages.Sender("box", "a"), 0, cause, image))
+    assert stage.get("/evidence?id=box").data == image
 
 
 REFUSED = {
