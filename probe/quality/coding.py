@@ -1,10 +1,11 @@
 """The MOS of the picture as the encoder made it, from what headers tell. See docs/coding.md.
 
-    MOS = 1 + 4 * smoothness / (1 + blur + artefacts)
+    MOS = 1 + 4 * smoothness / (1 + hypot(blur, artefacts))
 
 `smoothness` comes from the frame rate, `blur` from the picture's size, and `artefacts` from the
-quantiser, or from the bit rate where the quantiser is unknown. Each is a product of monotone
-terms with positive constants, so the score is monotone in each argument, whatever a fit gives.
+quantiser, or from the bit rate where the quantiser is unknown. The larger of the two hides the
+other. Each is a product of monotone terms with positive constants, so the score is monotone in
+each argument, whatever a fit gives.
 """
 
 import json
@@ -21,15 +22,19 @@ from probe.quality.mos_table import BEST_MOS, WORST_MOS
 
 MODEL_FILE = Path(__file__).with_name("coding_model.json")
 
-_CODEC_NAMES = {
+CODECS = {
     "h264": ("h264", "h.264", "avc"),
     "hevc": ("hevc", "h265", "h.265"),
     "mpeg2video": ("mpeg2video", "mpeg2", "mpeg-2", "h262", "h.262"),
 }
+"""Each codec as the reports name it, with the spellings that are taken for it."""
+
 # Ten-bit H.264 and HEVC are often counted from 0 to 63. MPEG-2's non-linear scale ends at 112.
 _HIGHEST_QP = {"h264": 63, "hevc": 63, "mpeg2video": 112}
 # Far beyond any video either way. Holding sizes and rates within it keeps the powers finite.
 _LEAST, _MOST = 1e-9, 1e9
+# At three picture heights, one of this many lines is about a minute of arc.
+_RESOLVED_LINES = 1080
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,18 +55,20 @@ class Video:
 class CodecConstants:
     half_kbps: float
     """The bit rate at which `artefacts` is 1, which halves the score above the worst."""
-    rate_exponent: float
     half_step: float
     """The quantiser step that does the same, at 1080 lines and `CodingModel.usual_kbps`."""
-    step_exponent: float
 
 
 @dataclass(frozen=True, slots=True)
 class CodingModel:
+    """The constants of coding_model.json, which `python -m tools.coding_model` fits."""
+
     jerky_fps: float
     half_lines: float
     """The height at which `blur` is 1."""
     blur_exponent: float
+    rate_exponent: float
+    step_exponent: float
     magnification_exponent: float
     masking_exponent: float
     usual_kbps: float
@@ -74,11 +81,11 @@ class CodingModel:
         return cls(**{**constants, "codecs": codecs})
 
     def mos(self, video: Video) -> float:
-        return self.mos_at(video.fps, self.blur(video.lines) + self.artefacts(video))
+        return self.mos_of(video.fps, self.blur(video.lines), self.artefacts(video))
 
-    def mos_at(self, fps: float, impairment: float) -> float:
+    def mos_of(self, fps: float, blur: float, artefacts: float) -> float:
         smoothness = 1 - math.exp(-fps / self.jerky_fps)
-        return WORST_MOS + (BEST_MOS - WORST_MOS) * smoothness / (1 + impairment)
+        return WORST_MOS + (BEST_MOS - WORST_MOS) * smoothness / (1 + math.hypot(blur, artefacts))
 
     def blur(self, lines: float) -> float:
         return math.pow(self.half_lines / lines, self.blur_exponent)
@@ -86,15 +93,17 @@ class CodingModel:
     def artefacts(self, video: Video) -> float:
         codec = self.codecs[video.codec]
         if video.qp is None:
-            return math.pow(codec.half_kbps / video.kbps, codec.rate_exponent)
+            # Size has no part in this: more pixels at the same rate must not score worse.
+            return math.pow(codec.half_kbps / video.kbps, self.rate_exponent)
         coarseness = _quantiser_step(video.codec, video.qp) / codec.half_step
-        # The screen enlarges a small picture's blocks.
-        magnification = 1080 / video.lines
+        # The screen enlarges a small picture's blocks. Beyond what the eye resolves, their size
+        # matters less and less.
+        magnification = math.sqrt((1 + (_RESOLVED_LINES / video.lines) ** 2) / 2)
         # At a given step, more bits mean more detail and motion, which hide the error.
         # `still_kbps` bounds the term, so that a finely quantised still card scores well.
         plainness = (self.usual_kbps + self.still_kbps) / (video.kbps + self.still_kbps)
         return (
-            math.pow(coarseness, codec.step_exponent)
+            math.pow(coarseness, self.step_exponent)
             * math.pow(magnification, self.magnification_exponent)
             * math.pow(plainness, self.masking_exponent)
         )
@@ -137,10 +146,10 @@ def _quantiser_step(codec: str, qp: float) -> float:
 
 
 def _codec_name(given: object) -> str:
-    for name, spellings in _CODEC_NAMES.items():
+    for name, spellings in CODECS.items():
         if isinstance(given, str) and given.lower() in spellings:
             return name
-    raise UsageError(f"no coding model for the codec {given!r}; use {', '.join(_CODEC_NAMES)}")
+    raise UsageError(f"no coding model for the codec {given!r}; use {', '.join(CODECS)}")
 
 
 def _positive(name: str, given: object) -> float:

@@ -1,4 +1,4 @@
-"""`coding_mos` as a caller sees it."""
+"""`coding_mos` as a caller sees it. test_coding_fit.py holds it to outside scores."""
 
 import math
 from fractions import Fraction

@@ -1,45 +1,96 @@
-"""Rebuild probe/quality/coding_model.json, and print its evaluation.
+"""Rebuild probe/quality/coding_model.json, and print the figures of docs/coding.md.
 
-Run `python -m tools.coding_model`.
+Run `python -m tools.coding_model`. The first run makes the encodes, which are then kept.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
-from statistics import correlation, fmean
 
-import numpy as np
+import av
+from tqdm import tqdm
 
-from probe.quality.coding import MODEL_FILE
-from tools.coding_model.fit import ASSUMED, Predictor, fit
-from tools.coding_model.samples import SHEETS, Sample, rated_samples
-from tools.markdown import table
+from probe.quality.coding import MODEL_FILE, shipped_model
+from tools.coding_model import evaluation
+from tools.coding_model.encodes import encodes
+from tools.coding_model.fit import ASSUMED, PRIORS, Fit, fit
+from tools.coding_model.samples import (
+    ENCODES,
+    WATERLOO,
+    Sample,
+    encoded_samples,
+    measure,
+    rated_samples,
+    waterloo_scale,
+)
+
+_VERSION = 1
+"""Raise it when a released model is replaced, as scores of two versions do not compare."""
+
+_NTIA_TERMS = "NTIA's release is free to use with credit; its wording speaks of software."
+_SOURCES = {
+    "agh_ntia_dolby": ("Viewers' scores: AGH, NTIA and Dolby, through NTIA/ITS.", _NTIA_TERMS),
+    "vqeg_hd": ("Viewers' scores: the VQEG HDTV test, through NTIA/ITS.", _NTIA_TERMS),
+    WATERLOO: (
+        "Viewers' scores: Duanmu, Liu, Li, Chen, Z. Wang, Y. Wang and Gao, Waterloo Streaming QoE "
+        "Database IV. The sessions on televisions without a stall, rescaled to 1 to 5.",
+        "CC BY 4.0, as the copy that was used states.",
+    ),
+    ENCODES: (
+        "Model-labelled by VMAF: encodes of the clips of Xu, Jiang, Sun, Ye and Wang, Learning to "
+        "Detect Video Saliency with HEVC Features, IEEE TIP 26(1), 2017.",
+        "Free use with citation. The terms may not cover the footage, none of which is shipped.",
+    ),
+}
 
 
-def _left_out(samples: Sequence[Sample]) -> Iterator[list[str]]:
-    for sheet in SHEETS:
-        model = fit([each for each in samples if each.source != sheet]).model
-        unseen = [each for each in samples if each.source == sheet]
-        columns = (
-            [fmean(np.log([video.kbps for video in each.segments])) for each in unseen],
-            Predictor([each.without_qp() for each in unseen]).scores(model).tolist(),
-            Predictor(unseen).scores(model).tolist(),
-        )
-        mos = [each.mos for each in unseen]
-        yield [sheet, *(f"{correlation(column, mos):.3f}" for column in columns)]
+def _provenance(samples: Sequence[Sample], fitted: Fit) -> dict[str, object]:
+    clips = Counter(each.source for each in samples)
+    return {
+        "command": "python -m tools.coding_model",
+        "fitted_on": {
+            name: {"clips": clips[name], "credit": credit, "terms": terms}
+            for name, (credit, terms) in _SOURCES.items()
+        },
+        "encoded_with": f"x264, x265 and FFmpeg's MPEG-2 encoder in PyAV {av.__version__}",
+        "vmaf_scale": asdict(waterloo_scale()),
+        "assumed": list(ASSUMED),
+        "priors": {
+            name: f"{value}, log spread {spread}" for name, (value, spread) in PRIORS.items()
+        },
+        "offsets": fitted.offsets,
+    }
 
 
-def main() -> None:
-    samples = rated_samples()
+def _fit_and_ship(samples: Sequence[Sample]) -> None:
     fitted = fit(samples)
     document = {
         "format": "wmber-probe-coding-model",
-        "version": 1,
+        "version": _VERSION,
         "constants": asdict(fitted.model),
-        "provenance": {"fitted_on": SHEETS, "assumed": [*ASSUMED], "offsets": fitted.offsets},
+        "provenance": _provenance(samples, fitted),
     }
     MODEL_FILE.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
-    print(*table(("Left out", "Bit rate", "No QP", "With QP"), _left_out(samples)), sep="\n")
+    shipped_model.cache_clear()
+
+
+def main() -> None:
+    rated = rated_samples()
+    try:
+        shipped_model()
+    except (OSError, ValueError, KeyError, TypeError):
+        # The file is gone, or the model's form has changed. `probe.analyze` needs one to run.
+        _fit_and_ship(rated)
+    measured = [measure(each) for each in tqdm(encodes(), unit=" encodes", disable=None)]
+    _fit_and_ship(rated + encoded_samples(measured, waterloo_scale()))
+    for lines in (
+        evaluation.laboratories_left_out(rated, measured),
+        evaluation.contents_left_out(rated, measured),
+        evaluation.qp_errors(measured),
+        evaluation.broadcasts(),
+    ):
+        print(*lines, "", sep="\n")
 
 
 if __name__ == "__main__":
