@@ -69,6 +69,7 @@ class VideoTally:
         self.offsets = QpOffsets()
         self._codec = codec
         self._latest_time = 0
+        self._anchor_took_step = False
         self._figures = VideoFigures()
         self._begin_period()
 
@@ -90,7 +91,10 @@ class VideoTally:
         if geometry is not self._size:
             self._end_size()
             self._size = geometry
-        ticks = step if may_be_still and step > PAUSE_S * TICKS_PER_S else frame.period
+        if step >= 0:
+            self._anchor_took_step = may_be_still and step > PAUSE_S * TICKS_PER_S
+        # Such a step holds the time of the B frames that follow the anchor.
+        ticks = max(step, 0) if self._anchor_took_step else frame.period
         self._ticks += ticks
         self._size_ticks += ticks
         self._frames += 0.5 if geometry.pictures_are_fields else 1

@@ -3,7 +3,7 @@
 import functools
 import json
 from fractions import Fraction
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 
 import av
 import numpy as np
@@ -13,6 +13,7 @@ import probe
 from probe.daemon.measuring.orders import LOOK
 from probe.quality.alarms import AlarmRules
 from probe.settings import Settings
+from probe.video.damage.look import sight_of
 from tests.support import video
 from tools import streams
 from tools.daemon.simulation import InstantWorker
@@ -128,8 +129,7 @@ def test_a_still_alarms_only_after_a_minute_and_is_looked_at_ever_less():
     _, changes = live(faulty("still", seconds=70), worker=counting_looks(looks))
     assert [change[:2] for change in changes] == [("still", "raised")]
     assert 3 + 60 <= changes[0][2] <= 3 + 60 + 4
-    assert set(looks) == {1}
-    assert len(looks) <= 10
+    assert len(looks) <= 12
 
 
 @pytest.mark.parametrize("encoding", ["h264-padded", "h264-long-gop", "hevc-padded-long-gop"])
@@ -146,6 +146,65 @@ def test_a_still_that_turns_black_is_both_in_turn():
     before = moving(3)
     result = result_of(encoded(before, held(before[-1], 20), held(frame_of(16), 10), moving(2)))
     assert (result.black_s, result.still_s) == pytest.approx((10, 30), abs=2)
+
+
+def card(level=90, box_at=None):
+    """So plain that its I pictures are hardly larger than black ones."""
+    luma = np.repeat(np.uint8([level, level + 60]), WIDTH // 2)[None].repeat(HEIGHT, 0)
+    if box_at is not None:
+        luma[16:48, box_at : box_at + 32] = 235
+    return frame_of(luma)
+
+
+@pytest.mark.parametrize("encoding", ["h264", "mpeg2"])
+def test_a_plain_card_that_turns_black_after_long_is_noticed_at_once(encoding):
+    parts = held(card(), 40), held(frame_of(16), 12), held(card(), 4)
+    assert result_of(encoded(*parts, encoding=encoding)).black_s == pytest.approx(12, abs=2)
+
+
+@pytest.mark.parametrize("name", ["a loop of one GOP", "two slides in turn"])
+def test_pictures_that_recur_are_no_still(name):
+    loop = [card(box_at=5 * step) for step in range(25)]
+    slides = [*held(card(box_at=0), 5), *held(card(box_at=64), 5)]
+    stream = encoded(loop * 40 if "loop" in name else slides * 4, encoding="h264")
+    # Two looks can meet the same phase by chance, but the run then ends at the next.
+    assert result_of(stream).dead.still_run_s < 30
+
+
+@pytest.mark.parametrize(
+    "encoding", [mpeg2(g="1", bf="0"), x264("keyint=25:intra-refresh=1:bframes=0")]
+)
+def test_black_is_found_with_only_i_pictures_and_with_none(encoding):
+    stream = streams.encode(chain(moving(2), held(frame_of(16), 10), moving(2)), encoding)
+    assert result_of(stream).black_s == pytest.approx(10, abs=2)
+
+
+def test_an_alarm_comes_even_if_the_worker_answers_after_the_fault():
+    class Late(InstantWorker):
+        turns = 0
+
+        def receive(self):
+            Late.turns += 1
+            return super().receive() if Late.turns > 30 else None
+
+        def cpu_s(self):
+            return Late.turns / 1e6
+
+    before = moving(1)
+    stream = encoded(before, held(frame_of(16), 6), moving(16))
+    reports, changes = live(stream, worker=Late, black_after_s=5)
+    assert total(reports, "black_s") == pytest.approx(6, abs=1.5)
+    assert changes[0][:2] == ("black", "raised")
+    assert changes[0][2] > 1 + 6 + 2
+
+
+def test_a_look_that_fails_leaves_its_time_unknown_and_the_run_whole(monkeypatch):
+    calls = count()
+    fails_once = lambda *given: None if next(calls) == 3 else sight_of(*given)  # noqa: E731
+    monkeypatch.setattr("probe.daemon.measuring.bench.sight_of", fails_once)
+    reports, changes = live(faulty("still", seconds=24), still_after_s=20)
+    assert None in [report["still_s"] for report in reports]
+    assert changes[0][:2] == ("still", "raised")
 
 
 def test_black_is_found_under_a_small_logo_and_under_packet_loss():
@@ -208,7 +267,8 @@ def test_moving_pictures_are_never_looked_at(encoding):
 def test_a_suspicion_that_cannot_be_checked_is_unknown_and_not_good():
     reports, changes = live(faulty("black"), decode="never")
     assert (reports[0]["black_s"], changes) == (0, [])
-    assert [reports[4][name] for name in ("black_s", "still_s", "mos_overall")] == [None] * 3
+    for report in reports[3:7]:
+        assert [report[name] for name in ("black_s", "still_s", "mos_overall")] == [None] * 3
 
 
 def test_the_real_daemon_has_its_worker_look(cli, tmp_path):

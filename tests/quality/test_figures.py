@@ -123,6 +123,11 @@ def test_single_pictures_have_their_true_rates_and_are_not_scored_as_jerky():
     assert slides.mos_coding == pytest.approx(moving.mos_coding, abs=0.05)
 
 
+def test_one_frame_a_second_with_b_frames_has_that_rate():
+    stream = streams.encode(video.drifting(30, speed=0), x264("b-adapt=0"), rate=Fraction(1))
+    assert result_of(stream).fps == pytest.approx(1, rel=0.05)
+
+
 def test_a_starved_encode_has_a_flawless_mos_and_a_poor_overall_score():
     frames = list(video.drifting(30, (640, 360)))
     good, starved = (result_of(streams.encode(frames, x264(f"qp={qp}"))) for qp in (20, 48))

@@ -6,6 +6,7 @@ little on the rate. Only *anchors* count, the frames that are shown after all th
 The B frames between them are empty in any calm scene.
 """
 
+from collections import deque
 from statistics import median_low
 from typing import NamedTuple
 
@@ -21,31 +22,44 @@ _FLAT_COMPLEXITY = 100.0
 """For each macroblock. An I picture of a programme has 200 to 5,000."""
 _SUSPECT_LEAST, _SUSPECT_MEDIAN = 0.05, 0.4
 """The median may be high in a still, where most anchors go on refining a coarse I picture."""
-_NO_CHANGE = 0.001
-_STEADY_FACTOR, _NEW_PICTURE_FACTOR = 1.002, 2.0
+_UNCHANGING, _NO_CHANGE = 0.03, 0.001
+"""A calm scene's median seldom falls to the first."""
+_QUIET_COMPLEXITY = 0.25
+_CUT_FACTOR, _NEWS_FACTOR = 2, 4
+_RECENT_SECONDS = 3
+_SAME_SIZE_SHARE, _SAME_SIZE_BYTES = 0.002, 2
 
 
 class Second(NamedTuple):
-    change: float
-    """The median complexity of its predicted anchors, as a share of the last I picture's."""
     is_suspect: bool
     """An anchor hardly changed the picture, or the picture has next to no detail."""
+    is_unchanging: bool
+    """Most anchors hardly did."""
+    has_stopped: bool
+    """The change fell steeply in this very second."""
     has_cut: bool
     """An I picture was much simpler than the one before, or much less so."""
-    may_have_new_picture: bool
-    """As in a slide show: a predicted one was large, or an I picture broke a run of equal ones."""
+    has_stirred: bool
+    """An anchor was far larger than those before, or an I picture was unlike the last ones."""
 
 
 class ActivityMeter:
     def __init__(self, codec: Codec) -> None:
         self._step_of_qp = codec.step_of_qp
         self._anchor_time: int | None = None
-        self._intra = 0.0
-        """The complexity of the last I picture."""
-        self._intra_is_steady = self._intra_has_moved = self._intra_has_jumped = False
-        self._predicted: list[float] = []
-        self._has_anchor = False
+        self._changes: deque[float] = deque(maxlen=_RECENT_SECONDS)
+        """Each second's median anchor, as a share of the last I picture's complexity."""
+        self._peaks: deque[float] = deque(maxlen=_RECENT_SECONDS)
+        """Each second's highest complexity of a predicted anchor."""
+
+        # Of the last I picture:
+        self._intra, self._intra_bytes = 0.0, 0
+        self._intra_is_repeat = False
+
+        # Of the open second:
         self._open_s = 0.0
+        self._predicted: list[float] = []
+        self._has_anchor = self._has_cut = self._intra_has_changed = False
 
     def take(self, frame: CodedFrame, *, starts_sequence: bool) -> Second | None:
         """In coded order. A second that has no intact anchor goes on until it has one."""
@@ -63,26 +77,40 @@ class ActivityMeter:
         complexity = 8 * max(frame.coded_bytes - empty, 0) * self._step_of_qp(qp) / macroblocks
         self._has_anchor = True
         if frame.header.type == "I":
-            less, more = sorted((self._intra, complexity))
-            self._intra_has_jumped |= more > _NEW_PICTURE_FACTOR * max(less, _FLAT_COMPLEXITY)
-            was_steady, self._intra_is_steady = self._intra_is_steady, more <= _STEADY_FACTOR * less
-            self._intra_has_moved |= was_steady and not self._intra_is_steady
-            self._intra = complexity
+            self._note_intra(complexity, frame.coded_bytes)
         else:
             self._predicted.append(complexity)
 
+    def _note_intra(self, complexity: float, size: int) -> None:
+        less, more = sorted((self._intra, complexity))
+        self._has_cut |= more > _CUT_FACTOR * max(less, _FLAT_COMPLEXITY)
+        is_repeat = abs(size - self._intra_bytes) <= _SAME_SIZE_BYTES + _SAME_SIZE_SHARE * size
+        self._intra_has_changed |= self._intra_is_repeat and not is_repeat
+        self._intra_has_changed |= more > _CUT_FACTOR * max(less, _QUIET_COMPLEXITY)
+        self._intra, self._intra_bytes, self._intra_is_repeat = complexity, size, is_repeat
+
     def _close(self) -> Second:
-        # With nothing but I pictures, each has to say it all anew.
-        predicted, whole = self._predicted or [self._intra], max(self._intra, _FLAT_COMPLEXITY)
-        is_flat = max(self._intra, *predicted) < _FLAT_COMPLEXITY
+        # Where there are only I pictures, each says it all anew, unless they are all the same.
+        are_all_repeats = self._intra_is_repeat and not self._intra_has_changed
+        predicted = self._predicted or [0 if are_all_repeats else self._intra]
+        whole, peak = max(self._intra, _FLAT_COMPLEXITY), max(*predicted, _QUIET_COMPLEXITY)
         change = max(median_low(predicted) / whole, _NO_CHANGE)
         is_calm = min(predicted) / whole <= _SUSPECT_LEAST and change <= _SUSPECT_MEDIAN
+        has_spike = peak > _NEWS_FACTOR * max(self._peaks, default=peak)
         second = Second(
-            change,
-            is_flat or is_calm,
-            self._intra_has_jumped,
-            not is_flat and (self._intra_has_moved or _NEW_PICTURE_FACTOR * max(predicted) > whole),
+            is_suspect=is_calm or max(self._intra, peak) < _FLAT_COMPLEXITY,
+            is_unchanging=change <= _UNCHANGING,
+            has_stopped=self._is_steep_fall(change),
+            has_cut=self._has_cut,
+            has_stirred=has_spike or self._intra_has_changed,
         )
+        self._changes.append(change)
+        self._peaks.append(peak)
         self._predicted, self._open_s = [], 0.0
-        self._has_anchor = self._intra_has_moved = self._intra_has_jumped = False
+        self._has_anchor = self._has_cut = self._intra_has_changed = False
         return second
+
+    def _is_steep_fall(self, change: float) -> bool:
+        changes = self._changes
+        has_fallen = bool(changes) and 2 * change < changes[-1]
+        return has_fallen and _NEWS_FACTOR * change < median_low(changes)

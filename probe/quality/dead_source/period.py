@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from probe.quality.dead_source.stretches import Stretch, Verdicts
+from probe.quality.dead_source.stretches import RunLengths, Stretch, Verdicts
 from probe.quality.records import DeadTime
 
 _FADE_S, _CARD_S = 5.0, 8.0
@@ -17,6 +17,8 @@ class DeadPeriod:
     end_s: float
     stretches: list[Stretch]
     verdicts: Verdicts
+    settled_runs: RunLengths
+    """Those that became known in this period, though they may lie before it."""
 
     @property
     def is_open(self) -> bool:
@@ -27,12 +29,14 @@ class DeadPeriod:
     def dead_time(self) -> DeadTime:
         is_open = self.is_open
         if any(stretch.verdict.is_unknown for stretch in self.stretches):
-            return DeadTime()
+            return DeadTime(None, None, 0, 0, *self.settled_runs)
         black, still = _Runs(), _Runs()
         black_s = still_s = 0.0
+        longest = self.settled_runs
         for stretch in self.stretches:
             end_s = min(stretch.end_s, self.end_s)
             seconds = max(end_s - max(stretch.start_s, self.start_s), 0)
+            longest = longest.including(stretch.verdict, end_s)
             black_since_s, still_since_s, _ = stretch.verdict
             if still_since_s is not None:
                 still_s += seconds
@@ -48,8 +52,8 @@ class DeadPeriod:
             round(still_s, 2),
             black.faulty_s / duration_s,
             still.faulty_s / duration_s,
-            black.longest_s,
-            still.longest_s,
+            longest.black_s,
+            longest.still_s,
             is_open,
             self.verdicts.dead_jpeg,
         )
@@ -59,7 +63,7 @@ class _Runs:
     """Takes the stretches of one kind in order."""
 
     def __init__(self) -> None:
-        self.longest_s = self.faulty_s = 0.0
+        self.faulty_s = 0.0
         self._since_s: float | None = None
         self._excused_s = 0.0
         """Of the latest run, while that is still short enough to be meant."""
@@ -67,6 +71,5 @@ class _Runs:
     def add(self, since_s: float, end_s: float, seconds: float, grace_s: float) -> None:
         self._excused_s = seconds + (self._excused_s if since_s == self._since_s else 0)
         self._since_s = since_s
-        self.longest_s = max(self.longest_s, end_s - since_s)
         if end_s - since_s >= grace_s:
             self.faulty_s, self._excused_s = self.faulty_s + self._excused_s, 0.0

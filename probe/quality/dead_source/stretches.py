@@ -8,6 +8,7 @@ counts as alive until its looks say otherwise.
 Times are on the watch's own clock, which adds up the frames' periods.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,11 +25,29 @@ class Verdict(NamedTuple):
     still_since_s: float | None = None
     """When the unbroken run began, of which the stretch is a part."""
     is_unknown: bool = False
-    """The headers show no change, and no picture could be decoded."""
+    """It is probably dead, and no picture could be decoded."""
 
     @property
     def is_dead(self) -> bool:
         return self.black_since_s is not None or self.still_since_s is not None
+
+    @property
+    def since_s(self) -> float:
+        """Of its longer run. Infinite if it is not dead."""
+        starts = self.black_since_s, self.still_since_s
+        return min((each for each in starts if each is not None), default=math.inf)
+
+
+class RunLengths(NamedTuple):
+    black_s: float = 0.0
+    still_s: float = 0.0
+    """Here black is not still."""
+
+    def including(self, verdict: Verdict, end_s: float) -> "RunLengths":
+        """The longest, with a stretch that ends then."""
+        if verdict.black_since_s is not None:
+            return self._replace(black_s=max(self.black_s, end_s - verdict.black_since_s))
+        return self._replace(still_s=max(self.still_s, end_s - verdict.since_s))
 
 
 ALIVE = Verdict()
@@ -39,10 +58,10 @@ class Stretch:
     start_s: float
     end_s: float
     is_fresh: bool
+    is_probably_dead: bool = False
+    """By the headers, or by the verdict before. If not, it is more likely a calm scene."""
     first: Look | None = None
     second: Look | None = None
-    is_unchanging: bool = True
-    """So the headers say, of each of its seconds."""
     is_awaited: bool = False
     """Its second look will come soon, and reports wait for that."""
     has_ended: bool = False
@@ -64,6 +83,7 @@ class Verdicts:
         self._sight: Sight | None = None
         """The last picture seen."""
         self._last_dead, self._dead_until_s = ALIVE, 0.0
+        self._runs = RunLengths()
 
     def update(self) -> None:
         unsettled = self.unsettled
@@ -71,11 +91,22 @@ class Verdicts:
             self._settle(unsettled.popleft())
         verdict = self._latest
         for stretch in unsettled:
-            verdict = stretch.verdict = ALIVE if stretch.is_fresh else verdict
+            verdict = stretch.verdict = self._presumed(stretch, verdict)
+
+    def take_runs(self) -> RunLengths:
+        """Of the stretches settled since the last call. A slow worker may settle one long after."""
+        self.update()
+        runs, self._runs = self._runs, RunLengths()
+        return runs
 
     def are_awaited_until(self, end_s: float) -> bool:
         """Call `update` first."""
         return any(each.is_awaited and each.start_s < end_s for each in self.unsettled)
+
+    def _presumed(self, stretch: Stretch, before: Verdict) -> Verdict:
+        """Without a second look."""
+        stays_unknown = before.is_unknown and stretch.is_probably_dead
+        return before if stays_unknown or not stretch.is_fresh else ALIVE
 
     def _settle(self, stretch: Stretch) -> None:
         if stretch.first and stretch.second:
@@ -83,20 +114,28 @@ class Verdicts:
             since_s = stretch.verdict.still_since_s
             if since_s is not None and since_s < stretch.start_s:
                 stretch.start_s = self._dead_until_s  # the run has bridged any gap
-            self._sight = stretch.second.sight
+            self._sight = stretch.second.sight or self._sight
             if self._sight and stretch.verdict.is_dead:
                 self.dead_jpeg = self._sight.jpeg
         else:
-            stretch.verdict = ALIVE if stretch.is_fresh else self._latest
+            stretch.verdict = self._presumed(stretch, self._latest)
         self._latest = stretch.verdict
         if stretch.verdict.is_dead:
             self._last_dead, self._dead_until_s = stretch.verdict, stretch.end_s
+            self._runs = self._runs.including(stretch.verdict, stretch.end_s)
+        elif stretch.verdict.is_unknown and self._adjoins_run(stretch):
+            self._dead_until_s = stretch.end_s  # the pictures on either side may yet be the same
+        elif stretch.second:
+            self._last_dead = ALIVE  # no gap is bridged in which a change was seen
         stretch.first = stretch.second = None
+
+    def _adjoins_run(self, stretch: Stretch) -> bool:
+        return stretch.start_s - self._dead_until_s <= _BRIDGED_S
 
     def _judge(self, stretch: Stretch, first: Sight | None, second: Sight | None) -> Verdict:
         if first is None or second is None:
-            return Verdict(is_unknown=stretch.is_unchanging)
-        before = self._last_dead if stretch.start_s - self._dead_until_s <= _BRIDGED_S else ALIVE
+            return Verdict(is_unknown=stretch.is_probably_dead)
+        before = self._last_dead if self._adjoins_run(stretch) else ALIVE
         goes_on = self._sight is not None and are_same(self._sight, first)
         black_since_s = still_since_s = None
         if is_black(first) and is_black(second):

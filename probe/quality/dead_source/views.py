@@ -30,5 +30,7 @@ class Views:
         if not frames or frames[-1] is not frame or frame.unfinished:
             return None
         entry = frames[0]
-        is_whole = frame.time >= entry.time and len(frames) > (entry.header.recovery or 0)
-        return tuple(frames) if is_whole and (frame is entry or not entry_only) else None
+        if len(frames) <= (entry.header.recovery or 0) or (entry_only and frame is not entry):
+            return None
+        # Only an anchor: a frame shown before the last one would not have that one's news.
+        return None if any(each.time > frame.time for each in frames) else tuple(frames)

@@ -5,16 +5,17 @@ has single pictures decoded, and `stretches` judges the time between two such *l
 
 - News in the headers is *checked*: two looks, `_CHECK_S` apart. Neither is decoded until the second
   is reached, so a short suspicion is free.
+- A dead picture that *stirs*, as at a new slide, gets its next look soon.
 - Without news, looks grow rarer, down to one in `_RAREST_S`.
-- A look waits for an entry point, which is one picture to decode. Only if those are far apart, and
-  the source is probably dead, is the GOP decoded up to the latest picture.
+- A look at a calm scene waits for an entry point, which is one picture to decode. If the source is
+  probably dead, it is at whichever picture is due. That is sooner where GOPs are long, and does not
+  keep meeting one phase of a loop. Where such looks prove too dear, it is entry points again.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable
 from enum import Enum, auto
-from statistics import median_low
 from typing import NamedTuple
 
 from probe.quality.dead_source.activity import ActivityMeter, Second
@@ -25,14 +26,12 @@ from probe.video.damage.jobs import Look
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
 from probe.video.syntax.codec import Codec
 
-_CHECK_S, _RAREST_S = 1.9, 30.0
+_CHECK_S, _RAREST_S = 1.7, 29.3
+"""Not round, as loops are."""
+_STIRRED_S = 3.0
+"""The least time between the looks at a still that its encoder stirs in every GOP."""
 _LONGEST_CHECK_S = 6.0
 """No report waits longer for a second look."""
-_ENTRY_WAIT_S = 2.1
-_UNCHANGING = 0.03
-"""Of `Second.change`. A calm scene seldom falls so low."""
-_NEWS_FACTOR = 4
-_RECENT_SECONDS = 3
 _MOST_PERIODS_IN_A_SECOND = 16
 _SLOW_GROWTH, _FAST_GROWTH = 0.5, 4
 """The pause before the next look, in multiples of the time since the last news."""
@@ -62,7 +61,6 @@ class DeadSourceWatch:
     def __init__(self, codec: Codec, look: Looker) -> None:
         self._codec, self._look = codec, look
         self._meter, self._views, self._verdicts = ActivityMeter(codec), Views(), Verdicts()
-        self._changes: deque[float] = deque(maxlen=_RECENT_SECONDS)
         self._stretch: Stretch | None = None
         """The latest, while the suspicion lasts."""
         self._news: _News | None = None
@@ -72,8 +70,11 @@ class DeadSourceWatch:
         """For the first look of a fresh stretch."""
         self._has_lapsed = False
         """The last second was not suspect. Rate control can cause one such second in a still."""
+        self._was_dead = False
+        self._is_frugal = False
+        """A look has failed or was refused, since the suspicion began."""
         self._now_s = self._second_start_s = self._period_start_s = 0.0
-        self._entry_s = self._gop_s = self._look_due_s = 0.0
+        self._look_due_s = 0.0
         self._checked_s = self._looked_s = -math.inf
         self._in_period: list[Stretch] = []
         self._taken: deque[DeadPeriod] = deque(maxlen=_MOST_PERIODS_IN_A_SECOND)
@@ -82,8 +83,6 @@ class DeadSourceWatch:
     def take(self, frame: CodedFrame, *, starts_sequence: bool, may_be_still: bool) -> None:
         """In coded order. With `may_be_still`, the service is known to send single pictures."""
         self._now_s += frame.period / TICKS_PER_S
-        if frame.header.is_entry_point:
-            self._entry_s, self._gop_s = self._now_s, self._now_s - self._entry_s
         self._views.add(frame)
         if second := self._meter.take(frame, starts_sequence=starts_sequence):
             if may_be_still or frame.period > _SLOWEST_VIDEO_PERIOD:
@@ -102,7 +101,8 @@ class DeadSourceWatch:
         self._end_stretch(self._now_s)
 
     def take_period(self) -> DeadPeriod:
-        period = DeadPeriod(self._period_start_s, self._now_s, self._in_period, self._verdicts)
+        verdicts, start_s = self._verdicts, self._period_start_s
+        period = DeadPeriod(start_s, self._now_s, self._in_period, verdicts, verdicts.take_runs())
         self._period_start_s = self._now_s
         self._taken.append(period)
         self._in_period = [self._stretch] if self._stretch else []
@@ -118,7 +118,11 @@ class DeadSourceWatch:
             news = self._news_in(second, stretch)
             if news or stretch is None:
                 stretch, chosen = self._begin_afresh(news), None
-            stretch.is_unchanging &= second.change <= _UNCHANGING
+            elif second.has_stirred and stretch.verdict.is_dead:
+                stretch, chosen = self._look_early(stretch), None
+            has_strong_news = stretch.is_fresh and self._news is _News.STRONG
+            is_doubted = has_strong_news or stretch.verdict != ALIVE
+            stretch.is_probably_dead = second.is_unchanging or is_doubted
             stretch.is_awaited &= self._now_s - self._checked_s < _LONGEST_CHECK_S
             if chosen:
                 self._look_at(chosen, stretch)
@@ -126,34 +130,36 @@ class DeadSourceWatch:
             self._end_stretch(stretch.end_s)
         elif stretch:
             stretch.end_s = max(self._second_start_s, stretch.start_s)
-        self._changes.append(second.change)
 
     def _news_in(self, second: Second, stretch: Stretch | None) -> _News | None:
-        if stretch and stretch.verdict.is_dead:
-            has_risen = second.change > _NEWS_FACTOR * max(self._changes)
-            has_moved = has_risen or second.has_cut or second.may_have_new_picture
-            return _News.STRONG if has_moved else None
-        is_checking = stretch is not None and stretch.is_awaited
+        was_dead, self._was_dead = self._was_dead, stretch is not None and stretch.verdict.is_dead
+        if stretch and self._was_dead:
+            return _News.STRONG if second.has_cut else None
+        is_checking = stretch is not None and stretch.is_fresh and self._news is not None
         if is_checking and self._news is _News.STRONG:
             return None
-        if self._has_stopped_changing(second) or (is_checking and second.has_cut):
+        look_has_ended_run = was_dead and stretch is not None and stretch.verdict == ALIVE
+        if look_has_ended_run or second.has_stopped or (is_checking and second.has_cut):
             return _News.STRONG
         is_rested = self._now_s - self._looked_s >= _RAREST_S
         return _News.WEAK if second.has_cut or (stretch is None and is_rested) else None
 
-    def _has_stopped_changing(self, second: Second) -> bool:
-        """In this very second, so that one stop is news only once."""
-        changes, change = self._changes, second.change
-        has_fallen = bool(changes) and 2 * change < changes[-1]
-        return has_fallen and _NEWS_FACTOR * change < median_low(changes)
-
     # The stretches
+
+    def _look_early(self, before: Stretch) -> Stretch:
+        """If the picture has changed, it was in the last second. The time before stays dead."""
+        start_s = max(self._second_start_s, before.start_s)
+        self._end_stretch(start_s)
+        self._look_due_s = min(self._look_due_s, max(self._now_s, self._looked_s + _STIRRED_S))
+        return self._begin(
+            Stretch(start_s, self._now_s, False, True, before.first, verdict=before.verdict)
+        )
 
     def _begin_afresh(self, news: _News | None) -> Stretch:
         before = self._stretch
         start_s = max(self._second_start_s, before.start_s if before else 0)
         self._end_stretch(start_s)
-        self._news = news
+        self._news, self._is_frugal = news, self._is_frugal and before is not None
         if news:
             self._checked_s = self._look_due_s = self._now_s
         return self._begin(Stretch(start_s, self._now_s, is_fresh=True, is_awaited=bool(news)))
@@ -175,14 +181,14 @@ class DeadSourceWatch:
 
     # The looks
 
-    def _is_probably_dead(self, stretch: Stretch) -> bool:
-        has_strong_news = stretch.is_fresh and self._news is _News.STRONG
-        return has_strong_news or stretch.verdict.is_dead or self._changes[-1] <= _UNCHANGING
-
     def _choose_view(self, frame: CodedFrame, stretch: Stretch) -> None:
-        entries_are_rare = max(self._gop_s, self._now_s - self._entry_s) > _ENTRY_WAIT_S
-        any_frame = entries_are_rare and self._is_probably_dead(stretch)
-        if view := self._views.of(frame, entry_only=not any_frame):
+        last = stretch.first
+        if last and last.is_open:
+            return
+        self._is_frugal |= last is not None and last.sight is None
+        if view := self._views.of(
+            frame, entry_only=self._is_frugal or not stretch.is_probably_dead
+        ):
             self._chosen = _Chosen(view, self._now_s)
 
     def _look_at(self, chosen: _Chosen, stretch: Stretch) -> None:
@@ -193,9 +199,12 @@ class DeadSourceWatch:
             stretch.first = self._look(self._codec, self._first_view)
         stretch.second = self._look(self._codec, chosen.view)
         self._end_stretch(chosen.time_s)
-        self._begin(Stretch(chosen.time_s, self._now_s, is_fresh=False, first=stretch.second))
+        self._begin(
+            Stretch(chosen.time_s, self._now_s, False, stretch.is_probably_dead, stretch.second)
+        )
         self._verdicts.update()
-        growth = _SLOW_GROWTH if self._is_probably_dead(stretch) else _FAST_GROWTH
-        pause_s = (chosen.time_s - self._checked_s) * growth
+        age_s = chosen.time_s - min(self._checked_s, stretch.verdict.since_s)
+        is_doubted = stretch.is_probably_dead or stretch.verdict.is_dead
+        pause_s = age_s * (_SLOW_GROWTH if is_doubted else _FAST_GROWTH)
         self._looked_s = chosen.time_s
         self._look_due_s = chosen.time_s + min(max(pause_s, _CHECK_S), _RAREST_S)
