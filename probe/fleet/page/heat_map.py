@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from probe.fleet.page.grades import Grade, Viewing, grade_of_score
+from probe.fleet.page.wording import in_order
 
 _BLANK_SCORE = 1.0
 _DEGRADED_SHARE = 0.25
@@ -65,7 +66,7 @@ def _worst_first(cells: Iterable[tuple[str, Cell]]) -> list[str]:
     def urgency(name: str) -> list[int]:
         return [sum(grades[name][grade] for grade in tier) for tier in _TIERS]
 
-    return sorted(sorted(grades), key=urgency, reverse=True)
+    return sorted(in_order(grades), key=urgency, reverse=True)
 
 
 def _cell(members: list[Viewing]) -> Cell:

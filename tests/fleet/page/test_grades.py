@@ -86,7 +86,7 @@ def test_the_worst_service_and_value_come_first_and_the_silent_stay_on_the_map(s
     stage.report("bare", service_id=1)
     stage.report("bad", service_id=2, label_region="c", mos=2)
     heat = stage.board.snapshot().heat_map("region")
-    assert (heat.services, heat.values) == (["2", "silent", "1"], ["c", "b", "", "a"])
+    assert (heat.services, heat.values) == (["2", "silent", "1"], ["c", "b", "a", ""])
     assert heat.totals["1"].viewers == 2
 
 
