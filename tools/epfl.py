@@ -21,6 +21,8 @@ from tools.corpus import corpus_path, work_directory
 
 CACHE = work_directory("epfl-1")
 SCALE = (0.0, 5.0)
+LARGE_CONTENTS = ("harbour", "ice", "soccer")
+"""These are 4CIF, and the other six CIF."""
 
 _FRAME_RATE = 30
 _PATTERN_LENGTH = 9999

@@ -1,6 +1,6 @@
 """Measure the time and memory of VQM and MOVIE against their targets: the table of docs/compare.md.
 
-Run `python -m tools.reference_cost`. It takes about three minutes, and fails if a target is missed.
+Run `python -m tools.reference_cost`. It takes a few minutes, and fails if a target is missed.
 """
 
 import os

@@ -20,13 +20,10 @@ from probe.lab.compare.staq.transitions import (
     standardised_score,
 )
 from probe.lab.mos.agreement import correlation
-from tools.epfl import RatedClip, recreate
+from tools.epfl import LARGE_CONTENTS, RatedClip, recreate
 from tools.markdown import table
 from tools.reference_table import Bench
 from tools.reference_values import PASSES, VALUES
-
-# The mended form was chosen on the other six contents, before it was run on these.
-UNSEEN = ("harbour", "ice", "soccer")
 
 
 def _rescaled(transition: Transition) -> Transition:
@@ -70,9 +67,9 @@ def main() -> None:
 
 
 def _pearsons(clips: Sequence[RatedClip], values: FloatArray) -> tuple[float, float]:
-    """Each content is predicted from the other eight."""
+    """Each content is predicted from the other eight. The mended form was chosen on CIF alone."""
     judgement = Bench(clips).by_table(values.tolist())
-    unseen = np.array([clip.content in UNSEEN for clip in clips])
+    unseen = np.array([clip.content in LARGE_CONTENTS for clip in clips])
     mos = np.array([clip.mos for clip in clips])
     return judgement.agreement.pearson, correlation(judgement.predicted[unseen], mos[unseen])
 

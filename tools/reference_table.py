@@ -1,7 +1,7 @@
 """Print the table of docs/compare.md: every reference metric beside the probe's MOS.
 
 Run `python -m tools.reference_table`. It resumes where it was stopped; `--redo` measures again,
-and `--only` keeps to some passes.
+and `--only` and `--cif` keep to some passes and clips.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from probe.lab.mos.evaluation import BY_CONTENT, Judgement, Metric, Panel
 from probe.quality.mos_table import load_table
 from probe.settings import Settings
 from tools import epfl_scores
-from tools.epfl import SCALE, RatedClip, recreate
+from tools.epfl import LARGE_CONTENTS, SCALE, RatedClip, recreate
 from tools.face_model import face_model
 from tools.markdown import table
 from tools.reference_values import PASSES, VALUES, Values, cost_ms, measure_pass
@@ -90,10 +90,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--redo", nargs="+", default=[], choices=[*PASSES, "cost"])
     parser.add_argument("--only", nargs="+", choices=PASSES, help="and not the probe's MOS")
+    parser.add_argument(
+        "--cif", action="store_true", help="the 60 small clips, a third of the work"
+    )
     arguments = parser.parse_args()
     for name in arguments.redo:
         shutil.rmtree(VALUES / name, ignore_errors=True)
-    clips = recreate()
+    clips = [c for c in recreate() if not (arguments.cif and c.content in LARGE_CONTENTS)]
     bench = Bench(clips)
     passes = {name: measure_pass(name, clips) for name in arguments.only or PASSES}
     sample = next(clip for clip in clips if (clip.content, clip.loss_percent) == ("foreman", 5))

@@ -10,7 +10,13 @@ from tqdm import tqdm
 
 from probe.lab.compare import Options, Reference, compare, compare_each
 from probe.lab.compare.clip import open_clip
-from probe.lab.compare.names import EWPSNR_METRICS, MOVIE_METRICS, PICTURE_METRICS, VQM_METRICS
+from probe.lab.compare.names import (
+    EWPSNR_METRICS,
+    MOVIE_METRICS,
+    PICTURE_METRICS,
+    VQM_METRICS,
+    split_name,
+)
 from tools.epfl import CACHE, RatedClip
 from tools.face_model import face_model
 
@@ -66,6 +72,9 @@ def measure_pass(name: str, clips: Sequence[RatedClip]) -> list[Values]:
 
 def cost_ms(metric: str, reference: Path, distorted: Path) -> float:
     """CPU time per frame for one metric alone, on every frame and with all its decoding."""
+    index, _ = split_name(metric)
+    if index in MOVIE_METRICS:  # one computation gives all three
+        metric = metric.replace(index, "movie")
     stored = VALUES / "cost" / f"{metric}.json"
     if not stored.exists():
         options = _options(reference, 1)
