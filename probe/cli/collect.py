@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from probe.cli.broker_options import add_broker_options, broker_settings
+from probe.cli.listen_address import listen_address
 from probe.cli.roster_options import add_roster_options, roster_limits
 from probe.errors import UsageError
 from probe.fleet.collector import CollectorSettings, collecting
@@ -54,7 +55,7 @@ def execute(arguments: argparse.Namespace) -> int:
         raise UsageError("there is no output; give --listen HOST:PORT, --database URL or both")
     settings = CollectorSettings(
         broker=broker_settings(arguments),
-        listen=_address(arguments.listen) if arguments.listen else None,
+        listen=listen_address(arguments.listen) if arguments.listen else None,
         limits=roster_limits(arguments),
         database=_database(arguments),
         session=_session(arguments),
@@ -63,14 +64,6 @@ def execute(arguments: argparse.Namespace) -> int:
         for _ in ticks:
             check()
     return 0
-
-
-def _address(text: str) -> tuple[str, int]:
-    """An empty host means every IPv4 interface, as it does for Prometheus's own exporters."""
-    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|((?:[\w-]{1,63}\.?)*+)):([0-9]{1,5})", text)
-    if not match or int(match[3]) > 0xFFFF:
-        raise UsageError(f"--listen {text!r} is no address; use HOST:PORT, as in 127.0.0.1:9464")
-    return match[1] or match[2] or "0.0.0.0", int(match[3])
 
 
 def _database(arguments: argparse.Namespace) -> DatabaseSettings | None:

@@ -18,6 +18,7 @@ from probe.telemetry.wire import announced_span
 _PUBLISH = 3
 _QOS_BITS = 0x06
 _PUBACK_HEADER = b"\x40\x02"
+_PINGREQ, _PINGRESP = b"\xc0\0", b"\xd0\0"
 _READ_BYTES = 262_144
 """More than a TLS record, so that nothing stays unread inside the TLS layer."""
 _BATCH_BYTES = 2 * _READ_BYTES
@@ -45,6 +46,7 @@ class Intake:
         self._acknowledged: deque[bytes] = deque()
         self._unacknowledged = 0
         self._unsent = bytearray()
+        self._awaits_ping_answer = False
 
     @property
     def owes_answers(self) -> bool:
@@ -75,6 +77,7 @@ class Intake:
             self._unsent += _PUBACK_HEADER + self._acknowledged.popleft()
             self._unacknowledged -= 1
         self._unsent += packet
+        self._awaits_ping_answer |= packet == _PINGREQ
         if self._unsent:
             # A full socket is tried again, and a broken one shows when it is read.
             with suppress(OSError):
@@ -111,6 +114,10 @@ class Intake:
                 others += data[start : body.stop]
             start = body.stop
         del data[:start]
+        if self._awaits_ping_answer and start:
+            # The broker's own answer queues behind a backlog, but any packet shows that it lives.
+            self._awaits_ping_answer = False
+            others += b"" if others.endswith(_PINGRESP) else _PINGRESP
         return bytes(others)
 
     def _publication(self, flags: int, body: bytes) -> Publication:

@@ -6,6 +6,8 @@ from enum import StrEnum
 
 from probe.fleet.labels import NO_LABELS, Labels
 
+_STARVED_MOS = 2.5
+"""As in the shipped alert rules."""
 _SIGNS_OF_A_FAULT = (
     *("damaged_frames", "lost_frames", "continuity_errors", "transport_errors", "no_signal_s"),
     *("alarm_video_lost", "alarm_black", "alarm_still"),
@@ -57,6 +59,13 @@ class Report:
     def viewer_mos(self) -> float | None:
         """The score that covers the most of what the viewer sees."""
         return self.numbers.get("mos_overall") or self.transmission_mos
+
+    @property
+    def graded_mos(self) -> float | None:
+        """The score that sets its colour. Ordinary coding, as of SD, is no fault."""
+        is_ordinary = self.numbers.get("mos_coding", 0) >= _STARVED_MOS
+        is_only_coding = self.limited_by == "coding" and is_ordinary
+        return self.transmission_mos if is_only_coding else self.viewer_mos
 
     @property
     def is_faulty(self) -> bool:

@@ -34,8 +34,8 @@ class Row:
 
     @property
     def mos(self) -> float | None:
-        """What the viewer sees, as far as the receiver scores it."""
-        return self.service.report.viewer_mos if self.service else None
+        """What sets its colour and its place."""
+        return self.service.report.graded_mos if self.service else None
 
     @property
     def _numbers(self) -> Mapping[str, float]:

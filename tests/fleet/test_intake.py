@@ -62,3 +62,10 @@ def test_only_what_is_acknowledged_is_answered_and_never_inside_another_packet(l
 def test_a_length_without_an_end_is_not_mqtt(link):
     with pytest.raises(ConnectionError, match="not MQTT"):
         feed(link, b"\x30\xff\xff\xff\xff")
+
+
+def test_a_backlog_of_messages_answers_a_ping_once(link):
+    message = STREAM[:8]
+    assert feed(link, message) == b""
+    link[0].send(PINGREQ)
+    assert [feed(link, message), feed(link, message)] == [PINGRESP, b""]

@@ -52,7 +52,7 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
             options += ["--share-group", "load", "--client-id", "only"]
         collect = stack.enter_context(Collect(directory, broker.url, *options)).subscribed()
         servers["collector"] = collect
-        cpu_before_s = {name: _cpu_s(server) for name, server in servers.items()}
+        cpu_before_s = {name: server_cpu_s(server) for name, server in servers.items()}
         pool = stack.enter_context(ThreadPoolExecutor(2))
         settings = BrokerSettings(broker.url, mqtt_version="3.1.1")
         running = pool.submit(flood.publish, settings, arguments.intervals)
@@ -72,7 +72,7 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         behind_s = time.monotonic() - ended
         scrape_s = max((each.result() for each in scrapes), default=0.0)
         cpu_ms = {
-            name: round(1000 * (_cpu_s(server) - cpu_before_s[name]) / sent.reports, 3)
+            name: round(1000 * (server_cpu_s(server) - cpu_before_s[name]) / sent.reports, 3)
             for name, server in servers.items()
         }
         page = gzip.decompress(collect.scrape()) if complete else b""
@@ -87,7 +87,7 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
             "simulator_late_s": round(late_s, 1),
             "cpu_ms_per_report": cpu_ms.pop("collector"),
             **{f"{name}_cpu_ms_per_report": each for name, each in cpu_ms.items()},
-            "peak_memory_mb": _peak_memory_mb(collect.process.pid),
+            "peak_memory_mb": peak_memory_mb(collect.process.pid),
             "receivers_shown": page.count(b"\nwmber_service_info{"),
             "scrapes": len(scrapes),
             "scrape_s": round(scrape_s, 2),
@@ -124,13 +124,13 @@ def _scrape_s(collect: Collect) -> float:
     return time.monotonic() - began
 
 
-def _cpu_s(server: Server) -> float:
+def server_cpu_s(server: Server) -> float:
     after_name = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2]
     user_ticks, system_ticks = map(int, after_name.split()[11:13])
     return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
 
 
-def _peak_memory_mb(pid: int) -> int:
+def peak_memory_mb(pid: int) -> int:
     (kibibytes,) = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     return round(int(kibibytes) * 1024 / 1e6)
 

@@ -19,7 +19,7 @@ import httpx
 
 from probe.telemetry.broker import BrokerSettings
 from tools.fleet.flood import Flood
-from tools.fleet.load import _cpu_s, _peak_memory_mb
+from tools.fleet.load import peak_memory_mb, server_cpu_s
 from tools.fleet.servers import Broker, holds_within
 from tools.fleet.simulate import add_fleet_options
 from tools.fleet_page.programs import Serve
@@ -36,7 +36,7 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         serve = stack.enter_context(Serve(directory, broker.url)).subscribed()
         client = httpx.Client(base_url=serve.url, timeout=_PATIENCE_S, trust_env=False)
         stack.enter_context(client)
-        cpu_before_s = _cpu_s(serve)
+        cpu_before_s = server_cpu_s(serve)
         settings = BrokerSettings(broker.url, mqtt_version="3.1.1")
         pool = stack.enter_context(ThreadPoolExecutor(1))
         running = pool.submit(flood.publish, settings, arguments.intervals)
@@ -49,7 +49,7 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
         complete = holds_within(_PATIENCE_S, lambda: _messages_read(client) >= expected, 0.2)
         behind_s = time.monotonic() - ended
         late_s = sent.elapsed_s - arguments.interval * arguments.intervals
-        cpu_s = _cpu_s(serve) - cpu_before_s
+        cpu_s = server_cpu_s(serve) - cpu_before_s
         views_s = [each.result().raise_for_status().elapsed.total_seconds() for each in views]
         return {
             "reports_per_s": round(sent.reports / sent.elapsed_s),
@@ -59,7 +59,7 @@ def measure(directory: Path, arguments: argparse.Namespace) -> dict[str, object]
             "behind_s": round(behind_s, 1),
             "simulator_late_s": round(late_s, 1),
             "cpu_share": round(cpu_s / (sent.elapsed_s + behind_s), 2),
-            "peak_memory_mb": _peak_memory_mb(serve.process.pid),
+            "peak_memory_mb": peak_memory_mb(serve.process.pid),
             "median_view_s": round(median(views_s or [0.0]), 2),
             "slowest_view_s": round(max(views_s, default=0.0), 2),
             "first_view_kb": round(_first_view_bytes(client) / 1000),

@@ -93,8 +93,7 @@ def _graded(row: Row) -> Viewing:
         return Viewing(row, Grade.IDLE, None)
     if row.blank_screen:
         return Viewing(row, Grade.BLANK, None)
-    score = row.service.report.viewer_mos
-    grade = grade_of_score(score)
+    score, grade = row.service.report.viewer_mos, grade_of_score(row.mos)
     # The receiver may descramble what the probe cannot, so that alarm says nothing of the picture.
     if not grade.is_impaired and any(alarm != "scrambled" for alarm in row.service.alarms):
         grade = Grade.DEGRADED

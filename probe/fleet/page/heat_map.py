@@ -80,7 +80,8 @@ def _cell(members: list[Viewing]) -> Cell:
     scored = [each for each in members if each.score]
     scores = [each.score for each in members if each.score] + [_BLANK_SCORE] * blank
     score = fmean(scores) if 2 * len(scores) > viewers else None
-    grade = grade_of_score(score)
+    graded = [each.row.mos or _BLANK_SCORE for each in scored] + [_BLANK_SCORE] * blank
+    grade = grade_of_score(score and fmean(graded))
     if not grade.is_impaired and impaired > _DEGRADED_SHARE * viewers:
         grade = Grade.DEGRADED
     is_estimate = 2 * sum(each.is_estimate for each in scored) > len(scored)

@@ -126,7 +126,7 @@ def _grade(report: Report) -> Grade:
     has_lost_video = report.state == "no_video" and report.numbers.get("alarm_video_lost")
     if has_lost_video or report.state in BLANK_STATES:
         return Grade.BLANK
-    return grade_of_score(report.viewer_mos)
+    return grade_of_score(report.graded_mos)
 
 
 def _as_half_float(value: float) -> float:

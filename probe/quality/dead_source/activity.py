@@ -7,7 +7,7 @@ The B frames between them are empty in any calm scene.
 """
 
 from collections import deque
-from statistics import median_low
+from collections.abc import Collection
 from typing import NamedTuple
 
 from probe.video.frames.coded import TICKS_PER_S, CodedFrame
@@ -94,7 +94,7 @@ class ActivityMeter:
         are_all_repeats = self._intra_is_repeat and not self._intra_has_changed
         predicted = self._predicted or [0 if are_all_repeats else self._intra]
         whole, peak = max(self._intra, _FLAT_COMPLEXITY), max(*predicted, _QUIET_COMPLEXITY)
-        change = max(median_low(predicted) / whole, _NO_CHANGE)
+        change = max(_median(predicted) / whole, _NO_CHANGE)
         is_calm = min(predicted) / whole <= _SUSPECT_LEAST and change <= _SUSPECT_MEDIAN
         has_spike = peak > _NEWS_FACTOR * max(self._peaks, default=peak)
         second = Second(
@@ -113,4 +113,9 @@ class ActivityMeter:
     def _is_steep_fall(self, change: float) -> bool:
         changes = self._changes
         has_fallen = bool(changes) and 2 * change < changes[-1]
-        return has_fallen and _NEWS_FACTOR * change < median_low(changes)
+        return has_fallen and _NEWS_FACTOR * change < _median(changes)
+
+
+def _median(values: Collection[float]) -> float:
+    """The lower one. The `statistics` module would bring a receiver `decimal` and `random`."""
+    return sorted(values)[(len(values) - 1) // 2]

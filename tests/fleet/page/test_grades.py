@@ -10,6 +10,10 @@ SCRAMBLED = {"state": "scrambled", "alarm_scrambled": True}
 QUIET = {"online": True, "boot": "first", "interval": 300, "analysis_interval": 10}
 
 
+def coded(mos):
+    return {"mos_coding": mos, "mos_overall": mos, "limited_by": "coding"}
+
+
 def only_viewing(stage):
     (viewing,) = stage.board.snapshot().viewings
     return viewing.grade, viewing.score, finding(viewing)
@@ -20,7 +24,9 @@ def only_viewing(stage):
     [
         ({"mos_overall": 4.4}, ("good", 4.4, "")),
         ({"mos_overall": 3.96}, ("good", 3.96, "")),
-        ({"mos_overall": 3.2, "limited_by": "coding"}, ("degraded", 3.2, "Limited by coding")),
+        (coded(3.2), ("good", 3.2, "Limited by coding")),
+        (coded(2.4), ("poor", 2.4, "Limited by coding")),
+        (coded(3.2) | {"mos": 3.8, "mos_overall": 2.7}, ("degraded", 2.7, "Limited by coding")),
         ({"mos_overall": 1, "limited_by": "black"}, ("poor", 1, "Black picture")),
         ({"mos_overall": 2, "limited_by": "newer"}, ("poor", 2, "newer")),
         ({}, ("good", 5, "Coding not scored")),
