@@ -48,7 +48,8 @@ def run(directory: Path, interval_s: float, quiet: bool, options: Sequence[str])
         incidents = stack.enter_context(Incidents(directory, broker.url)).subscribed()
         with ExitStack() as daemons:
             shared = ["--config", str(config), "--broker", broker.url, *options]
-            ports = {box: daemons.enter_context(_daemon(directory, box, shared)) for box in _BOXES}
+            started = [daemons.enter_context(_daemon(directory, box, shared)) for box in _BOXES]
+            ports = {box: port for box, (port, _) in zip(_BOXES, started, strict=True)}
             if not holds_within(
                 _TIMEOUT_S, lambda: incidents.total("wmber_incidents_receivers") == len(_BOXES)
             ):
@@ -56,6 +57,9 @@ def run(directory: Path, interval_s: float, quiet: bool, options: Sequence[str])
             for sent_s in _send(frames, ports, bursts_s):
                 if sent_s > bursts_s[-1] and len(incidents.lines("closed")) >= len(EXPECTED):
                     break
+            # All at once, or the last to stop would report that its input has gone.
+            for _, process in started:
+                process.terminate()
         holds_within(5, lambda: len(incidents.lines()) > 2 * len(EXPECTED))
         return incidents.lines()
 
@@ -80,8 +84,10 @@ def _frames(seconds: float) -> list[list[bytes]]:
 
 
 @contextmanager
-def _daemon(directory: Path, box: str, options: Sequence[str]) -> Iterator[int]:
-    """Yields the port on which it listens."""
+def _daemon(
+    directory: Path, box: str, options: Sequence[str]
+) -> Iterator[tuple[int, subprocess.Popen[bytes]]]:
+    """Yields the port on which it listens, and its process."""
     with socket.socket(type=socket.SOCK_DGRAM) as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
@@ -93,9 +99,10 @@ def _daemon(directory: Path, box: str, options: Sequence[str]) -> Iterator[int]:
         subprocess.Popen(command, stdout=log, stderr=log) as process,
     ):
         try:
-            yield port
-        finally:
+            yield port, process
+        except BaseException:
             process.terminate()
+            raise
 
 
 def _send(

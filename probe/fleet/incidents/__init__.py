@@ -18,6 +18,7 @@ In the order in which a report passes them:
 | --- | --- |
 | `symptoms` | Whether a report shows a fault, and which |
 | `clock`, `history` | When that was, and what one receiver saw at a given time |
+| `lag` | How far the subscriber itself is behind |
 | `audience` | Who watches what, and how often each has faults of its own |
 | `poll` | A cheap look at whether a fault has company |
 | `examination`, `census` | Who was hit at one instant |

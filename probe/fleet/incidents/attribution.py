@@ -95,13 +95,14 @@ class Attribution:
         """Moves the ends of the open incidents of sources and groups. True if any has moved."""
         return sum(extend(entry, now_s) for entry in self._wide if entry.is_open) > 0
 
-    def close_finished(self, now: Moment, waiting: Container[History]) -> None:
+    def close_finished(self, now: Moment, lag_s: float, waiting: Container[History]) -> None:
         """`waiting` are the receivers with a fault that has not been judged."""
+        heard_until_s = now.monotonic_s - lag_s
         for entry in self._wide:
-            if entry.is_open and entry.may_close(now.monotonic_s, waiting):
+            if entry.is_open and entry.may_close(heard_until_s, waiting):
                 self._ledger.close(entry, now)
         for receiver, entry in list(self._own.items()):
-            if receiver not in waiting and entry.may_close(now.monotonic_s, waiting):
+            if receiver not in waiting and entry.may_close(heard_until_s, waiting):
                 self._ledger.close(self._own.pop(receiver), now)
 
     def forget_old(self, now_s: float) -> None:

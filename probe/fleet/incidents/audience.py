@@ -28,6 +28,7 @@ class Audience:
         self._circles: dict[Circle, dict[History, None]] = {}
         self._seats: dict[History, _Seat] = {}
         self._watched_s = self._fault_s = 0.0
+        self._first_awaited: History | None = None
         self._rare_faults: dict[Label, deque[Span]] = {}
 
     def circle(self, circle: Circle) -> Collection[History]:
@@ -56,6 +57,14 @@ class Audience:
         if receiver in self._seats:
             self.seat(receiver)
             del self._seats[receiver]
+
+    def note_status(self, receiver: History, now_s: float) -> None:
+        if receiver.is_holding(now_s) and not receiver.has_reported:
+            self._first_awaited = receiver
+
+    def awaits_first_reports(self, now_s: float) -> bool:
+        """Whether one that is in no circle yet has reports that wait to be measured."""
+        return bool(self._first_awaited and self._first_awaited.is_holding(now_s))
 
     def note_fault(self, fault: Span) -> None:
         for label in fault.receiver.labels:

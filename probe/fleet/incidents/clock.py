@@ -10,6 +10,7 @@ from probe.fleet.records import Report
 
 _AGREES_S = 3.0
 _STEP_S = 1.0
+_LONGEST_HOLD_S = 75.0
 _NEXT_REPORT_S = 12.0
 _DRIFT = 2e-4
 """How much a clock may lose. The offset rises by that, and prompt reports bring it down again."""
@@ -28,13 +29,16 @@ class SameClock:
 class Clock:
     """One receiver's clock, for as long as nobody sets it."""
 
-    __slots__ = ("_arrival_s", "_is_backlog", "_lag_s", "_time", "_uptime_s", "is_known", "shift_s")
+    __slots__ = (
+        *("_arrival_s", "_is_backlog", "_lag_s", "_time", "_uptime_s", "_was_held"),
+        *("is_known", "shift_s"),
+    )
 
     def __init__(self, report: Report, now: Moment) -> None:
         self._time, self._arrival_s = report.time, now.monotonic_s
         self._uptime_s = report.numbers.get("uptime_s", 0.0)
         self._lag_s = now.monotonic_s - report.time
-        self._is_backlog = False
+        self._is_backlog = self._was_held = False
         self.shift_s = self._lag_s
         """Add it to a time of the receiver's. It changes as reports tell more."""
         self.is_known = False
@@ -51,13 +55,22 @@ class Clock:
         step_s = passed_s - ran_s if ran_s > 0 else min(passed_s + report.duration_s, 0.0)
         return self if abs(step_s) <= _STEP_S else Clock(report, now)
 
-    def observe(self, report: Report, now: Moment, *, is_of_former_boot: bool) -> None:
+    def observe(
+        self, report: Report, now: Moment, *, is_of_former_boot: bool, is_held: bool
+    ) -> None:
         passed_s, waited_s = report.time - self._time, now.monotonic_s - self._arrival_s
         if passed_s > 0:
             self._time, self._arrival_s = report.time, now.monotonic_s
             self._uptime_s = report.numbers.get("uptime_s", 0.0)
             self._lag_s += _DRIFT * passed_s
         self._lag_s = self.shift_s = min(self._lag_s, now.monotonic_s - report.time)
+        if is_held and not self.is_known:
+            self._was_held = 0 < now.unix_s - report.time <= _LONGEST_HOLD_S
+        elif self._was_held and not (is_held or report.is_faulty):
+            self._was_held = abs(waited_s - passed_s) >= passed_s / 4
+        if self._was_held:
+            # Every report so far has waited to be measured, which explains the lag.
+            self.is_known, self.shift_s = True, min(self._lag_s, now.monotonic_s - now.unix_s)
         if self.is_known:
             return
         is_spooled = is_of_former_boot or bool(report.numbers.get("spool_messages"))

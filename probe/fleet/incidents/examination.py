@@ -33,6 +33,8 @@ def examine(
         for receiver in receivers
         for service_id, answer in receiver.during(instant_s, instant_s, now_s).items()
     ]
+    if is_patient and 4 * sum(each.is_holding(now_s) for each in unheard) > len(rows):
+        return [], True
     census = Census(rows, lambda each: min(audience.chance(each) / known_share, 0.9), unheard)
     if is_patient:
         return settled_findings(census)

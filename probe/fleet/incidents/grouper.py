@@ -6,6 +6,7 @@ from probe.fleet.incidents.attribution import Attribution
 from probe.fleet.incidents.audience import Audience
 from probe.fleet.incidents.history import DELIVERY_S, HORIZON_S, History
 from probe.fleet.incidents.judge import Judge
+from probe.fleet.incidents.lag import Lag
 from probe.fleet.incidents.ledger import CLOSE_AFTER_S, Ledger
 from probe.fleet.incidents.records import Incident, LastWill
 from probe.fleet.incidents.silences import Silences
@@ -31,6 +32,7 @@ class Grouper:
         self._attribution = Attribution(self._ledger)
         self._judge = Judge(self._audience, self._attribution)
         self._silences = Silences(self._audience, self._ledger)
+        self._lag = Lag()
         self._advanced: Moment | None = None
         """The last time at which it was connected."""
         self._swept_s = self._tidied_s = self._absent_s = -inf
@@ -63,16 +65,18 @@ class Grouper:
     def advance(self, now: Moment, *, connected: bool = True) -> list[Incident]:
         """The incidents that have opened or closed since the last call, in that order."""
         now_s = now.monotonic_s
-        if self._advanced and (not connected or now_s - self._advanced.monotonic_s > _STALL_S):
+        tick_s = now_s - (self._advanced or now).monotonic_s
+        if self._advanced and (not connected or tick_s > _STALL_S):
             self._absent_s = now_s
             self._silences.forget_unexplained()
         if connected:
             self._advanced = now
-            self._judge.advance(now)
+            lag_s = self._lag.take(tick_s)
+            self._judge.advance(now, lag_s)
             if now_s - self._absent_s >= CLOSE_AFTER_S + DELIVERY_S:
-                self._attribution.close_finished(now, self._judge.waiting)
+                self._attribution.close_finished(now, lag_s, self._judge.waiting)
             if now_s - self._swept_s >= _SWEEP_S and now_s - self._absent_s >= _RETURN_S:
-                self._find_the_silent(now_s)
+                self._find_the_silent(now_s, lag_s)
             self._silences.advance(now)
             if now_s - self._tidied_s >= _TIDY_S:
                 self._forget_the_old(now_s)
@@ -99,6 +103,7 @@ class Grouper:
         self._audience.count_watching(receiver, report.duration_s if receiver.latest else 0.0)
         if receiver.is_online:
             self._silences.came_back(receiver)
+        self._lag.note_report(now.monotonic_s - span.end_s)
         if span.symptom:
             self._judge.take(span, now)
         return "accepted"
@@ -108,6 +113,7 @@ class Grouper:
             return "over_limit"
         receiver.take_online_status(status, now_s)
         self._audience.seat(receiver, status.labels)
+        self._audience.note_status(receiver, now_s)
         self._silences.came_back(receiver)
         return "accepted"
 
@@ -125,10 +131,10 @@ class Grouper:
             self._audience.unseat(receiver)
             del self._audience.receivers[message.device]
 
-    def _find_the_silent(self, now_s: float) -> None:
+    def _find_the_silent(self, now_s: float, lag_s: float) -> None:
         self._swept_s = now_s
         for receiver in self._audience.receivers.values():
-            if now_s > receiver.silent_at_s and receiver.is_online:
+            if now_s - lag_s > receiver.silent_at_s and receiver.is_online:
                 # A retained status alone does not show that it was alive in our time.
                 if receiver.has_reported:
                     self._silences.fell_silent(receiver, now_s)

@@ -86,7 +86,15 @@ class History:
     __slots__ = (
         *("_announced_boot", "_boots", "_had_signal", "_repeated_s", "_spans"),
         *("device", "fault_s", "has_reported", "heard_s", "is_online", "labels"),
-        *("last_own_fault_s", "latest", "pace", "silent_at_s", "watched_s", "_usual_jitter_ms"),
+        *(
+            "last_own_fault_s",
+            "latest",
+            "pace",
+            "silent_at_s",
+            "watched_s",
+            "_usual_jitter_ms",
+            "_is_behind",
+        ),
     )
 
     def __init__(self, device: str) -> None:
@@ -102,6 +110,8 @@ class History:
         self.watched_s = self.fault_s = 0.0
         """Kept by the audience, to tell how often it has faults of its own."""
         self._usual_jitter_ms = inf
+        self._is_behind = False
+        """Its last report was late, so more may wait behind it."""
         self._announced_boot: str | None = None
         self._boots: list[_Seen] = []
         """The present one first, and then the one before."""
@@ -140,7 +150,8 @@ class History:
         if is_newest:
             seen.clock = seen.clock.successor(report, now)
         is_former = self._announced_boot not in (None, report.boot)
-        seen.clock.observe(report, now, is_of_former_boot=is_former)
+        is_held = self.is_holding(now.monotonic_s)
+        seen.clock.observe(report, now, is_of_former_boot=is_former, is_held=is_held)
         self._had_signal = self._had_signal or not awaits_first_signal(report)
         is_watching = self._had_signal and not report.idle
         symptom = symptom_of(report, self._usual_jitter_ms) if is_watching else None
@@ -152,6 +163,7 @@ class History:
         )
         if is_newest and seen is self._boots[0]:
             self.has_reported = True
+            self._is_behind = now.monotonic_s - span.end_s > 2 * DELIVERY_S
             self._hear(self.pace.after_report(report), now.monotonic_s)
             if is_watching:
                 return self._continue_with(span, now.monotonic_s)
@@ -181,7 +193,8 @@ class History:
             if is_unreported and not isinstance(found.get(service_id), Span):
                 # A quiet receiver would have spoken by now, had it seen a fault.
                 is_past = self.pace.merging_s and now_s >= end_s + self.pace.interval_s + DELIVERY_S
-                is_clean = is_past and not self.is_holding(now_s)
+                has_more = self._is_behind and now_s - self.heard_s <= _STATUS_REPEAT_S
+                is_clean = is_past and not (has_more or self.is_holding(now_s))
                 found[service_id] = Standing.CLEAN if is_clean else Standing.AWAITED
         return found
 

@@ -31,6 +31,7 @@ _UNNAMED_WAIT_S = 2.0
 """A fault without a service lets those with one go first, as it may belong to theirs."""
 _EXAMINED_A_SECOND = 10_000
 """Receivers. This keeps examinations to about a tenth of a core."""
+_LOOKS_AT_ONCE, _RECEIVERS_PER_LOOK = 200, 50
 _CLEAN_VIEWERS_TO_TELL = 2
 
 
@@ -62,10 +63,11 @@ class Judge:
         since_s = fault.end_s if fault.clock.is_known else now.monotonic_s
         self._wait(fault, max(since_s + wait_s, now.monotonic_s + DELIVERY_S))
 
-    def advance(self, now: Moment) -> None:
+    def advance(self, now: Moment, lag_s: float) -> None:
         if self._attribution.follow(now.monotonic_s):
             self._absorb_waiting(now)
-        verdicts = [(fault, self._look_at(fault, now)) for fault in self._due(now.monotonic_s)]
+        due = self._due(now.monotonic_s - lag_s)
+        verdicts = [(fault, self._look_at(fault, now)) for fault in due]
         # Last, as an examination for a later fault may have explained an earlier one.
         for fault, alone in verdicts:
             if alone and not self._is_settled(fault, now):
@@ -80,13 +82,16 @@ class Judge:
         self.waiting[fault.receiver] += 1
 
     def _due(self, now_s: float) -> list[Span]:
-        due = []
-        while self._queue and self._queue[0][0] <= now_s:
-            due.append(fault := heapq.heappop(self._queue)[2])
+        """Only so many at once that messages are not kept out for long."""
+        due: list[Span] = []
+        most = _LOOKS_AT_ONCE + len(self._audience.receivers) // _RECEIVERS_PER_LOOK
+        while self._queue and self._queue[0][0] <= now_s and len(due) < most:
+            if not (fault := heapq.heappop(self._queue)[2]).is_judged:
+                due.append(fault)
             self.waiting[fault.receiver] -= 1
             if not self.waiting[fault.receiver]:
                 del self.waiting[fault.receiver]
-        return [fault for fault in due if not fault.is_judged]
+        return due
 
     def _is_settled(self, fault: Span, now: Moment) -> bool:
         return fault.is_judged or self._attribution.absorb(fault, now)
@@ -129,7 +134,11 @@ class Judge:
         is_vague = fault.service_id is None or not fault.receiver.labels
         may_belong = is_vague and now_s - self._undecided_s < _LAST_CHANCE_S
         may_lead = adjoining and adjoining.is_open and fault.end_s < adjoining.start_s
-        is_in_doubt = result.company or result.is_early or may_belong or may_lead
+        is_early = result.is_early or (
+            result.clean_viewers < _CLEAN_VIEWERS_TO_TELL
+            and self._audience.awaits_first_reports(now_s)
+        )
+        is_in_doubt = result.company or is_early or may_belong or may_lead
         if is_in_doubt and waited_s < patience_s + _LAST_CHANCE_S:
             self._wait(fault, now_s + _pause_s(waited_s))
             return None

@@ -44,6 +44,8 @@ def poll(fault: Span, audience: Audience, now_s: float) -> Poll:
         could_tell = evidence + awaited * _AWAITED_WORTH >= _ENOUGH_FOR
         if awaited > clean and could_tell and len(company) + awaited >= MIN_AFFECTED:
             result.is_early = True
+            if 2 * awaited > _ASKED:
+                break
     for label in fault.receiver.labels:
         result.company = result.company or _scattered_company(fault, label, audience)
     return result

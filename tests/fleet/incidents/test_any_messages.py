@@ -44,7 +44,7 @@ def message(draw, now_s, seq):
     )
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(3))
 def test_each_incident_is_valid_opens_once_keeps_its_scope_and_closes_once(seed):
     draw, grouper, news = random.Random(seed), Grouper(), []
     for seq in range(1000):

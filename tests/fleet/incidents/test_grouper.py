@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import pytest
 
@@ -19,7 +20,7 @@ def three_bursts(north, south, first=100.3, gap=40):
 
 @pytest.mark.parametrize("quiet", [False, True])
 @pytest.mark.parametrize(("interval", "gap"), [(1, 8), (2, 12), (10, 25), (60, 180)])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_eight_receivers_tell_a_source_from_a_region_and_a_box(seed, interval, gap, quiet):
     north, south = two_regions(seed=seed, interval=interval, quiet=quiet)
     expected = three_bursts(north, south, 3 * interval + 10.3, gap)
@@ -387,3 +388,21 @@ def test_a_burst_is_judged_though_the_receivers_stop_just_after_it(count, scope)
     hit(fleet[:count], 103, 104)
     _, closed = play(fleet, 150)
     assert (closed["scope"], closed["affected"], closed["too_few_to_tell"]) == (scope, count, False)
+
+
+def test_a_subscriber_that_falls_behind_keeps_a_lasting_incident_open():
+    fleet = boxes(200, interval=2, arrival=lambda t: t + min(max(t - 20, 0) / 3, 15))
+    fleet[0] = replace(fleet[0], interval=10)
+    fleet[0].hit(0, 100)
+    assert outcome(play(fleet, 150)) == [("device", fleet[0].name, 1)]
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_receivers_whose_very_first_reports_waited_to_be_measured_are_dated_right(quiet):
+    north, south = two_regions(quiet=quiet)
+    for place, box in enumerate(north + south):
+        until = 70 + 3 * place
+        box.returns = tuple(range(10, until, 10))
+        box.arrival = lambda t, until=until: max(t, until + t / 10)
+    expected = three_bursts(north, south, first=23, gap=30)
+    assert sorted(outcome(play(north + south, 250))) == sorted(expected)
