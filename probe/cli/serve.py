@@ -7,10 +7,10 @@ from pathlib import Path
 from probe.cli.broker_options import add_broker_options, broker_settings
 from probe.cli.listen_address import listen_address
 from probe.cli.roster_options import add_roster_options, roster_limits
+from probe.fleet.incidents.feed import Feed
 from probe.fleet.page.access import Access
 from probe.fleet.page.app import make_app
 from probe.fleet.page.board import Board
-from probe.fleet.page.feed import PageFeed
 from probe.fleet.page.server import listening_socket, serving, url_of
 from probe.fleet.ticks import ticks_until_signal
 from probe.runtime.text import read_password
@@ -45,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> int:
     names = frozenset(name.lower().removesuffix(".") for name in (host, *arguments.allow_host))
     access = Access(read_password(password_file) if password_file else None, names)
     board = Board(roster_limits(arguments))
-    feed = PageFeed(broker_settings(arguments), board)
+    feed = Feed(broker_settings(arguments), board.take, ("event", "evidence"))
 
     def broker_problem() -> str | None:
         return feed.problem or (None if feed.connected else "has not answered yet")

@@ -1,6 +1,6 @@
 """The subscription from which the grouping is fed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from probe.fleet.incidents.records import LastWill
@@ -13,13 +13,16 @@ _KEEPALIVE_S = 10
 
 
 class Feed(Subscription):
-    """Statuses and reports, in which a last will comes as a `LastWill`."""
+    """Statuses and reports, and any `further_kinds`. A last will comes as a `LastWill`."""
 
     def __init__(
-        self, settings: BrokerSettings, take: Callable[[Message | LastWill | Rejection], None]
+        self,
+        settings: BrokerSettings,
+        take: Callable[[Message | LastWill | Rejection], None],
+        further_kinds: Sequence[str] = (),
     ) -> None:
         settings = replace(settings, keepalive_s=_KEEPALIVE_S)
-        super().__init__(settings, ("status", "report"), Session(), self._pass_on)
+        super().__init__(settings, ("status", "report", *further_kinds), Session(), self._pass_on)
         self._take = take
 
     def _pass_on(self, message: Message | Rejection, acknowledge: Acknowledge) -> None:
