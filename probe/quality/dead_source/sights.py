@@ -17,7 +17,8 @@ _CHANGED_SHARE = 0.005
 def is_black(sight: Sight) -> bool:
     black, white = (0, 255) if sight.is_full_range else (16, 235)
     is_dark = sight.luma <= black + _BLACK_LEVEL * (white - black)
-    is_even = np.abs(sight.luma - np.median(sight.luma)) <= _EVEN_LEVELS
+    median = np.sort(sight.luma, axis=None)[sight.luma.size // 2]  # np.median would load numpy.ma
+    is_even = np.abs(sight.luma - median) <= _EVEN_LEVELS
     return bool(np.mean(is_dark & is_even) >= _BLACK_SHARE)
 
 

@@ -15,6 +15,7 @@ has single pictures decoded, and `stretches` judges the time between two such *l
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -151,9 +152,7 @@ class DeadSourceWatch:
         start_s = max(self._second_start_s, before.start_s)
         self._end_stretch(start_s)
         self._look_due_s = min(self._look_due_s, max(self._now_s, self._looked_s + _STIRRED_S))
-        return self._begin(
-            Stretch(start_s, self._now_s, False, True, before.first, verdict=before.verdict)
-        )
+        return self._begin(replace(before, start_s=start_s, end_s=self._now_s, has_ended=False))
 
     def _begin_afresh(self, news: _News | None) -> Stretch:
         before = self._stretch
@@ -186,9 +185,8 @@ class DeadSourceWatch:
         if last and last.is_open:
             return
         self._is_frugal |= last is not None and last.sight is None
-        if view := self._views.of(
-            frame, entry_only=self._is_frugal or not stretch.is_probably_dead
-        ):
+        entry_only = self._is_frugal or not stretch.is_probably_dead
+        if view := self._views.of(frame, entry_only=entry_only):
             self._chosen = _Chosen(view, self._now_s)
 
     def _look_at(self, chosen: _Chosen, stretch: Stretch) -> None:
