@@ -16,6 +16,8 @@ class Pace:
     """Of one interval. A faulty one is reported at once, by a quiet receiver too."""
     merging_s: float = 0.0
     """For how long a quiet receiver may keep clean intervals to itself. 0 for any other."""
+    announced_s: float = 0.0
+    """One interval by the status, if that was seen. A stalled daemon's long report leaves it be."""
 
     @property
     def patience_s(self) -> float:
@@ -24,8 +26,8 @@ class Pace:
 
     def after_status(self, status: Status) -> "Pace":
         if 0 < status.analysis_interval_s < status.interval_s:
-            return Pace(status.analysis_interval_s, status.interval_s)
-        return Pace(status.interval_s or self.interval_s)
+            return Pace(status.analysis_interval_s, status.interval_s, status.analysis_interval_s)
+        return Pace(status.interval_s or self.interval_s, announced_s=status.interval_s)
 
     def after_report(self, report: Report) -> "Pace":
         """The longest seen count, as a change of channel cuts an interval short."""
@@ -35,4 +37,6 @@ class Pace:
         merging_s = self.merging_s
         if intervals > 1:
             merging_s = max(merging_s or _USUAL_MERGING_S, report.duration_s)
-        return Pace(max(self.interval_s, report.duration_s / intervals), merging_s)
+        return Pace(
+            max(self.interval_s, report.duration_s / intervals), merging_s, self.announced_s
+        )

@@ -93,6 +93,8 @@ class Attribution:
 
     def follow(self, now_s: float) -> bool:
         """Moves the ends of the open incidents of sources and groups. True if any has moved."""
+        for entry in self._wide:
+            entry.follow_clocks()
         return sum(extend(entry, now_s) for entry in self._wide if entry.is_open) > 0
 
     def close_finished(self, now: Moment, lag_s: float, waiting: Container[History]) -> None:

@@ -10,11 +10,13 @@ A fault waits until the other receivers have had time to report the same moment.
 
 import heapq
 from collections import Counter, deque
+from dataclasses import replace
 from math import inf
 
 from probe.fleet.incidents.attribution import FADE_S, Attribution
 from probe.fleet.incidents.audience import Audience
 from probe.fleet.incidents.examination import examine
+from probe.fleet.incidents.explanation import Finding
 from probe.fleet.incidents.history import DELIVERY_S, HORIZON_S, TOLERANCE_S, History, Span
 from probe.fleet.incidents.poll import Poll, busiest_instant, poll
 from probe.fleet.receiver import Moment
@@ -159,9 +161,23 @@ class Judge:
         if is_undecided:
             self._undecided_s = now_s
         for finding in findings:
+            if finding.label is None and self._lacks_witnesses(finding, instant_s, now_s):
+                finding = replace(finding, is_close_call=True)
             self._attribution.record(finding, instant_s, now)
         if findings:
             self._absorb_waiting(now)
+
+    def _lacks_witnesses(self, source: Finding, instant_s: float, now_s: float) -> bool:
+        """Whether many of its viewers fell silent before they could report that instant."""
+        gone = sum(
+            not receiver.is_online
+            and receiver.heard_s < instant_s
+            and not (source.services or set()).isdisjoint(
+                receiver.during(instant_s - receiver.longest_gap_s, instant_s, now_s)
+            )
+            for receiver in self._audience.receivers.values()
+        )
+        return 2 * gone >= len(source.faults)
 
 
 def _pause_s(age_s: float) -> float:

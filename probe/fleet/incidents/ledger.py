@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from math import inf
 
+from probe.fleet.incidents.clock import Clock, SameClock
 from probe.fleet.incidents.explanation import Finding
 from probe.fleet.incidents.history import DELIVERY_S, HORIZON_S, History, Span
 from probe.fleet.incidents.records import Incident, Label, Scope, ServiceId
@@ -12,7 +13,8 @@ from probe.fleet.receiver import Moment
 
 CLOSE_AFTER_S = 10.0
 _LASTING_S = 20.0
-_SAMPLE = 100
+_SAMPLE, _CLOCKS = 100, 9
+_CLOCK_STEP_S = 1.0
 _MAX_CLOSED = 1000
 _MAX_SERVICE_IDS = 64
 
@@ -37,6 +39,8 @@ class Entry:
     affected: dict[History, None] = field(default_factory=dict)
     last_fault_s: float = -inf
     """When that was reported."""
+    _clocks: list[tuple[Clock | SameClock, float]] = field(default_factory=list)
+    """Those of a few of its first faults, each with the shift by which its times were taken."""
     _names: dict[ServiceId, str] = field(default_factory=dict)
     _faults: Counter[str] = field(default_factory=Counter)
     _causes: Counter[str | None] = field(default_factory=Counter)
@@ -45,9 +49,18 @@ class Entry:
     @classmethod
     def of(cls, finding: Finding, instant_s: float) -> "Entry":
         scope = Scope.GROUP if finding.label else Scope.SOURCE
-        return cls(
+        entry = cls(
             scope, instant_s, instant_s, finding.label, finding.services, finding.is_close_call
         )
+        entry._clocks = [(each.clock, each.clock.shift_s) for each in finding.faults[:_CLOCKS]]
+        return entry
+
+    def follow_clocks(self) -> None:
+        """Reports that come faster than they were made show that it lay earlier than it seemed."""
+        changes_s = sorted(clock.shift_s - shift_s for clock, shift_s in self._clocks)
+        if changes_s and (change_s := changes_s[len(changes_s) // 2]) < -_CLOCK_STEP_S:
+            self.start_s, self.end_s = self.start_s + change_s, self.end_s + change_s
+            self._clocks = [(clock, shift_s + change_s) for clock, shift_s in self._clocks]
 
     @property
     def is_lasting(self) -> bool:
@@ -101,7 +114,7 @@ class Entry:
         sample = self.sample()
         busy = sum(
             each in waiting
-            or waited_s < each.pace.interval_s + DELIVERY_S
+            or waited_s < (each.pace.announced_s or each.pace.interval_s) + DELIVERY_S
             or each.is_holding(now_s)
             for each in sample
             if each.is_online

@@ -72,6 +72,30 @@ def test_receivers_with_different_intervals_are_grouped(quiet):
     assert outcome(play(north + south, 240)) == expected
 
 
+@pytest.mark.parametrize("speed", [3, 5])
+def test_reports_that_come_faster_than_they_were_made_keep_their_bursts_apart(speed):
+    north, south = two_regions(arrival=lambda made: made / speed, until=200)
+    expected = three_bursts(north, south, first=30.3, gap=50)
+    lines = play(north + south, 200)
+    assert outcome([line for line in lines if line["fault"] == "damage"]) == expected
+
+
+def test_a_source_whose_other_viewers_fell_silent_is_in_doubt():
+    north, south = two_regions()
+    hit(south, 100.3, 100.8)
+    for box in north:
+        box.until = 99
+    (opened, *_) = (line for line in play(north + south, 240) if line["fault"] == "damage")
+    assert opened["scope"] == "group" or opened["too_few_to_tell"]
+
+
+def test_one_long_report_does_not_keep_later_incidents_open():
+    fleet = boxes(8)
+    fleet[0].hit(40, 40.1, {"duration": 600})
+    fleet[0].hit(100, 101)
+    assert outcome(play(fleet, 140)) == [("device", fleet[0].name, 1)]
+
+
 def test_a_burst_that_straddles_two_intervals_is_one_incident():
     fleet = [Box(f"box{n}") for n in range(8)]
     hit(fleet[:3], 99.2, 99.9)
