@@ -25,4 +25,5 @@ export OPENBLAS_NUM_THREADS=1
 .venv/bin/ruff format --check .
 .venv/bin/mypy
 .venv/bin/lint-imports
-.venv/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
+# Many tests wait for a daemon or a server, so one more process than cores keeps the cores busy.
+.venv/bin/pytest --quiet --numprocesses "$(($(nproc) + 1))" --maxprocesses 4 --dist worksteal "$@"

@@ -1,9 +1,11 @@
 """Print the tables of docs/performance.md. Run it on an idle machine."""
 
 import argparse
+import compileall
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import probe
 from probe.settings import Settings
 from tools.benchmark import material, receiver
 from tools.benchmark.processes import Cost, analysis_cost, decoding_cpu_s
@@ -76,6 +78,8 @@ def main() -> None:
     parser.add_argument("--only", choices=_TABLES, nargs="+", default=list(_TABLES))
     parser.add_argument("--runs", type=int, default=2, help="the least of this many counts")
     arguments = parser.parse_args()
+    # As an install has them. Otherwise each start of the worker would compile its modules.
+    compileall.compile_dir(Path(probe.__file__).parent, quiet=1)
     for header, rows in map(_TABLES.__getitem__, arguments.only):
         for line in table(header, rows(arguments.runs)):
             print(line, flush=True)
