@@ -31,6 +31,8 @@ class HeldInterval:
     def final_reports(self, clock_offset_s: float) -> list[Payload]:
         """If the box has learnt the time meanwhile, they get their true one."""
         for report, service in zip(self.reports, self.services, strict=True):
+            if not (service.draft or service.dead_draft):
+                continue
             estimated, final = service.as_json(), _final(service).as_json()
             report |= {name: value for name, value in final.items() if value != estimated[name]}
             if service.draft:
