@@ -21,12 +21,12 @@ class RosterLimits:
     max_services: int = 100_000
 
 
-def _system_clock() -> Moment:
+def system_clock() -> Moment:
     return Moment(time.monotonic(), time.time())
 
 
 class Roster:
-    def __init__(self, limits: RosterLimits, clock: Callable[[], Moment] = _system_clock) -> None:
+    def __init__(self, limits: RosterLimits, clock: Callable[[], Moment] = system_clock) -> None:
         self._limits = limits
         self._clock = clock
         self._lock = threading.Lock()

@@ -7,6 +7,7 @@ from probe.fleet.receiver import Presence, ReceiverView, ServiceView
 from probe.fleet.records import BLANK_STATES
 
 GOOD_MOS = 4.0
+POOR_MOS = 3.0
 UNKNOWN = "-"
 _SIGNAL_FORMATS = (
     (("tuner_cnr_db", "{:.1f} dB"), ("tuner_cnr_relative", "CNR {:.0%}")),

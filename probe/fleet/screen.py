@@ -9,10 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from probe.fleet.receiver import Presence, ReceiverView
-from probe.fleet.rows import GOOD_MOS, Row, rows
+from probe.fleet.rows import GOOD_MOS, POOR_MOS, Row, rows
 
 _BARS = "▁▂▃▄▅▆▇█"
-_POOR_MOS = 3.0
 _LINES_AROUND_ROWS = 3
 _HEADINGS = (
     *("DEVICE", "SERVICE", "STATE", "MOS", "TREND", "OVERALL", "SIGNAL", "ALARMS", "SEEN"),
@@ -125,6 +124,6 @@ def _colour(row: Row) -> str:
         return "red"
     if row.mos is None:
         return "magenta" if row.receiver.presence is Presence.SILENT else "dim"
-    if row.mos < _POOR_MOS:
+    if row.mos < POOR_MOS:
         return "red"
     return "yellow" if row.mos < GOOD_MOS else "green"

@@ -7,7 +7,6 @@ a report was not taken within two seconds of the last one.
 import argparse
 import json
 import os
-import re
 import sys
 import tempfile
 import time
@@ -16,6 +15,7 @@ from pathlib import Path
 
 from probe.telemetry.broker import BrokerSettings
 from tools.fleet.flood import Flood
+from tools.fleet.load import peak_memory_mb
 from tools.fleet.servers import Broker, holds_within
 from tools.fleet.simulate import add_fleet_options
 from tools.incidents.command import Incidents
@@ -43,14 +43,14 @@ def measure(
         is_complete = holds_within(_PATIENCE_S, has_taken_all, 0.2)
         behind_s = time.monotonic() - ended_s
         cpu_s = incidents.total("process_cpu_seconds_total") - cpu_before_s
-        status = Path(f"/proc/{incidents.process.pid}/status").read_text()
+        peak_mb = peak_memory_mb(incidents.process.pid)
         return {
             "reports_per_s": round(sent.reports / sent.elapsed_s),
             "complete": is_complete,
             "steady": is_complete and behind_s < _STEADY_S,
             "behind_s": round(behind_s, 1),
             "cpu_ms_per_report": round(1000 * cpu_s / sent.reports, 3),
-            "peak_memory_mb": round(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6),
+            "peak_memory_mb": peak_mb,
             "opened": Counter(line["scope"] for line in incidents.lines("open")),
             "load_average": round(os.getloadavg()[0], 1),
         }

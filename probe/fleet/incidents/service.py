@@ -2,7 +2,6 @@
 
 import gc
 import threading
-import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -17,8 +16,8 @@ from probe.fleet.incidents.grouper import Grouper
 from probe.fleet.incidents.metrics import Figures, metrics_of
 from probe.fleet.incidents.records import Incident, LastWill, Scope
 from probe.fleet.metrics_server import serving
-from probe.fleet.receiver import Moment
 from probe.fleet.records import Message, Rejection
+from probe.fleet.roster import system_clock
 from probe.telemetry.broker import BrokerSettings
 
 OBJECTS_BETWEEN_SWEEPS = 200_000
@@ -67,7 +66,7 @@ class IncidentService(Collector):
         """What has opened or closed, which the outputs have got too. Raises if the feed failed."""
         self._feed.check()
         with self._lock:
-            news = self._grouper.advance(_now(), connected=self._feed.connected)
+            news = self._grouper.advance(system_clock(), connected=self._feed.connected)
             self._opened.update(each.scope for each in news if each.state == "open")
         for output in self._outputs.values():
             for incident in news:
@@ -88,8 +87,4 @@ class IncidentService(Collector):
 
     def _take(self, message: Message | LastWill | Rejection) -> None:
         with self._lock:
-            self._grouper.take(message, _now())
-
-
-def _now() -> Moment:
-    return Moment(time.monotonic(), time.time())
+            self._grouper.take(message, system_clock())

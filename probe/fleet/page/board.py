@@ -1,7 +1,6 @@
 """All that the page knows. One thread gives it messages, one keeps its time, and others read."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from math import inf
@@ -12,7 +11,7 @@ from probe.fleet.page.history import History, Period
 from probe.fleet.page.snapshot import Snapshot
 from probe.fleet.receiver import Moment
 from probe.fleet.records import Evidence, Message, Rejection, Report, Status
-from probe.fleet.roster import Roster, RosterLimits
+from probe.fleet.roster import Roster, RosterLimits, system_clock
 
 _CLOSED_KEPT = 500
 """Of single receivers, and as many wider ones, so that the many cannot push out the few."""
@@ -23,12 +22,8 @@ _REUSE_PER_COST = 20
 """A snapshot serves this many times as long as it took, so that looking leaves time to listen."""
 
 
-def _system_clock() -> Moment:
-    return Moment(time.monotonic(), time.time())
-
-
 class Board:
-    def __init__(self, limits: RosterLimits, clock: Callable[[], Moment] = _system_clock) -> None:
+    def __init__(self, limits: RosterLimits, clock: Callable[[], Moment] = system_clock) -> None:
         self.clock = clock
         self._lock = threading.Lock()
         self._roster = Roster(limits, clock)

@@ -6,9 +6,7 @@ from enum import StrEnum
 
 from probe.fleet.receiver import Presence, ReceiverView
 from probe.fleet.records import Report
-from probe.fleet.rows import GOOD_MOS, Row, rows
-
-POOR_MOS = 3.0
+from probe.fleet.rows import GOOD_MOS, POOR_MOS, Row, rows
 
 
 class Grade(StrEnum):
